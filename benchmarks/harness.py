@@ -1,0 +1,56 @@
+"""Timing and reporting shared by the benchmarks."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import udfast
+
+
+def best_seconds(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
+    """The least time of each call. They take turns, so that drift affects them alike."""
+    best = [float("inf")] * len(calls)
+    for _ in range(rounds):
+        for position, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[position] = min(best[position], time.perf_counter() - start)
+    return best
+
+
+def received(code: udfast.Code, count: int, sigma: float, dtype: Any = np.float32) -> np.ndarray:
+    """Noisy chips of ``count`` random words."""
+    rng = np.random.default_rng(0)
+    y = rng.standard_normal((count, code.chips), dtype=dtype)
+    y *= sigma
+    step = max(1, 2**22 // code.users)
+    for start in range(0, count, step):
+        rows = y[start : start + step]
+        bits = rng.integers(0, 2, (len(rows), code.users), dtype=np.int8)
+        rows += code.encode(udfast.to_symbols(bits))
+    return y
+
+
+def report(
+    what: str,
+    value: float,
+    unit: str,
+    *,
+    at_most: float | None = None,
+    at_least: float | None = None,
+    note: str = "",
+) -> None:
+    """Prints one figure, beside its target if it has one."""
+    target = ""
+    if at_most is not None:
+        target = f"<= {at_most:g} {'met' if value <= at_most else 'MISSED'}"
+    elif at_least is not None:
+        target = f">= {at_least:g} {'met' if value >= at_least else 'MISSED'}"
+    figure = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    print(f"{what:<58} {figure:>9} {unit:<7} {target:<15} {note}".rstrip(), flush=True)
+
+
+def skipped(what: str, why: str) -> None:
+    print(f"{what:<58} not run: {why}", flush=True)

@@ -1,0 +1,1 @@
+"""Plain references, written from the mathematics, that share no code with udfast."""

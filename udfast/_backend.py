@@ -1,0 +1,50 @@
+"""Chooses the instruction set, once, when udfast is imported."""
+
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from pkgutil import iter_modules
+from typing import Any
+
+if find_spec("udfast._kernels.cpu") is None:
+    raise ImportError(
+        f"udfast was imported from {Path(__file__).parent}, which has no compiled kernels. If that "
+        "is a source checkout, run Python from another folder, or build in place: pip install -e ."
+    )
+
+from udfast._kernels import avx2
+from udfast._kernels.cpu import has_avx2
+
+
+def available_backends() -> tuple[str, ...]:
+    """The backends that this build and this CPU can run, the fastest last."""
+    if has_avx2() and any(iter_modules(avx2.__path__)):
+        return ("baseline", "avx2")
+    return ("baseline",)
+
+
+def _choose() -> str:
+    available = available_backends()
+    wanted = os.environ.get("UDFAST_BACKEND", "").strip().lower() or available[-1]
+    if wanted not in available:
+        raise ImportError(
+            f"UDFAST_BACKEND={wanted} cannot run here; unset it or choose {' or '.join(available)}"
+        )
+    return wanted
+
+
+_selected = _choose()
+
+
+def backend() -> str:
+    """The instruction set in use: ``"avx2"`` or ``"baseline"`` (SSE2, NEON or plain C).
+
+    Set the environment variable ``UDFAST_BACKEND`` before the import to force one.
+    """
+    return _selected
+
+
+def simd_kernel(name: str) -> Any:
+    """The module built from ``src_pyx/simd/<name>.pyx`` for the backend in use."""
+    return import_module(f"udfast._kernels.{_selected}.{name}")

@@ -1,0 +1,126 @@
+"""Runs a detector over a batch in chunks, which bound the memory and let Ctrl-C through."""
+
+import math
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from udfast import _checks
+from udfast._detectors.base import Chunk, Detector
+from udfast._rows import Rows
+from udfast._types import Array
+from udfast._work.progress import Progress
+
+CHUNK_NANOSECONDS = 2e7
+THREAD_NANOSECONDS = 2e5  # less work than this does not repay starting a thread
+COPY_BYTES = 2**18  # the most that a chunk copies of each array that it cannot use in place
+MIN_CHUNK_ROWS = 8  # enough to fill the SIMD lanes of the exact decoders
+
+
+class _Abandoned(Exception):
+    """Another thread has failed or was interrupted."""
+
+
+def _reject_non_finite(y: Array, rows: Rows, count: int) -> None:
+    step = max(1, COPY_BYTES // (8 * y.shape[-1]))
+    for start in range(0, count, step):
+        wrong = np.argwhere(~np.isfinite(rows[range(start, min(start + step, count))]))
+        if len(wrong):
+            row, chip = wrong[0]
+            index = np.unravel_index((start + row) * y.shape[-1] + chip, y.shape)
+            raise ValueError(
+                f"{_checks.entry('y', y, index)}, but chips must be finite; to erase a chip, "
+                "give it any finite value and a noise_var of inf"
+            )
+    raise ValueError("y changed while it was being decoded")
+
+
+def _run_on_threads(work: Callable[[], None], threads: int, stop: threading.Event) -> None:
+    """Runs ``work`` here and on ``threads - 1`` new threads, none of which outlives the call."""
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    def guarded() -> None:
+        try:
+            work()
+        except _Abandoned:
+            pass
+        except BaseException:
+            stop.set()
+            raise
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        try:
+            futures = [pool.submit(guarded) for _ in range(threads - 1)]
+            guarded()
+            while wait(futures, timeout=0.1).not_done:
+                pass  # a wait without a timeout ignores Ctrl-C on Windows
+        finally:
+            stop.set()
+    for future in futures:
+        future.result()
+
+
+def run_batch(
+    detector: Detector,
+    y: Array,
+    out: Array,
+    amplitude: float,
+    noise_var: Array | None,
+    prior: Array | None,
+    threads: int,
+) -> None:
+    """Fills ``out``. ``noise_var`` and ``prior`` come broadcast to the shapes of y and out."""
+    count = math.prod(y.shape[:-1])
+    if count == 0:
+        return
+    received, results = Rows(y), Rows(out)
+    variances, priors = (None if extra is None else Rows(extra) for extra in (noise_var, prior))
+
+    threads = max(1, min(threads, count, int(count * detector.nanoseconds / THREAD_NANOSECONDS)))
+    size = int(CHUNK_NANOSECONDS / detector.nanoseconds)
+    in_place = received.is_contiguous and results.is_contiguous and y.dtype in ("=f4", "=f8")
+    if not in_place or variances or priors:
+        size = min(size, COPY_BYTES // (8 * (out if priors else y).shape[-1]))
+    size = min(max(size, MIN_CHUNK_ROWS), -(-count // threads))
+
+    starts, lock, stop = iter(range(0, count, size)), threading.Lock(), threading.Event()
+    progress, done = Progress("decoding", unit="vector"), 0
+
+    def poll() -> None:
+        if stop.is_set():
+            raise _Abandoned
+        with lock:
+            progress.update(done, count)
+
+    def work() -> None:
+        nonlocal done
+        while True:
+            with lock:
+                start = next(starts, None)
+            if start is None:
+                return
+            span = range(start, min(start + size, count))
+            shape = (len(span), out.shape[-1])
+            target = results[span] if results.is_contiguous else np.empty(shape, out.dtype)
+            chunk = Chunk(
+                received.received(span),
+                target,
+                amplitude,
+                variances.doubles(span) if variances else None,
+                priors.doubles(span) if priors else None,
+                poll,
+            )
+            if not detector.run(chunk):
+                _reject_non_finite(y, received, span.stop)
+            if not results.is_contiguous:
+                results[span] = target
+            with lock:
+                done += len(span)
+            poll()
+
+    with progress:
+        if threads == 1:
+            work()
+        else:
+            _run_on_threads(work, threads, stop)

@@ -1,0 +1,169 @@
+"""Argument checks. Each returns the value in the form that the kernels expect."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from udfast._types import Array, Matrix
+
+MIN_AMPLITUDE, MAX_AMPLITUDE = 1e-30, 1e30  # well inside float32, in which y may be divided
+MAX_THREADS = 1024
+
+
+def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    number = int(value)
+    if number < low or (high is not None and number > high):
+        limits = f"at least {low}" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name} must be {limits}, not {number}")
+    return number
+
+
+def thread_count(threads: Any) -> int:
+    return whole_number("threads", threads, 1, MAX_THREADS)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def amplitude(value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(
+            f"amplitude must be one real number, not {type(value).__name__}; "
+            "for gains that vary, divide y by them first"
+        )
+    if not MIN_AMPLITUDE <= float(value) <= MAX_AMPLITUDE:
+        raise ValueError(
+            f"amplitude must be positive, from {MIN_AMPLITUDE:g} to {MAX_AMPLITUDE:g}, not {value}"
+        )
+    return float(value)
+
+
+def first_entry(name: str, array: Array, where: Array) -> str:
+    """Names the first entry at which ``where`` holds, as in ``x[2, 0] is 0.5``."""
+    index = np.unravel_index(int(np.argmax(where)), where.shape)
+    return entry(name, array, index)
+
+
+def entry(name: str, array: Array, index: tuple[Any, ...]) -> str:
+    place = f"[{', '.join(map(str, index))}]" if index else ""
+    return f"{name}{place} is {array[index]}"
+
+
+def _rectangular(name: str, value: ArrayLike) -> Array:
+    if isinstance(value, np.ma.MaskedArray) and value.mask.any():
+        raise ValueError(f"{name} has masked entries; fill or remove them first")
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: all its rows must have the same length") from error
+
+
+def real_array(name: str, value: ArrayLike) -> Array:
+    """``value`` as an array of real numbers, without a copy where it already is one."""
+    array = _rectangular(name, value)
+    if array.dtype.kind == "c":
+        raise TypeError(
+            f"{name} is complex; pass {name}.real for BPSK, or treat {name}.real and "
+            f"{name}.imag one after the other for QPSK"
+        )
+    if array.dtype.kind == "O" and all(isinstance(item, numbers.Real) for item in array.flat):
+        largest = float(np.finfo(np.float64).max)
+        # Python's integers and fractions may be finite and yet too large for a float.
+        items = [
+            item if isinstance(item, float) else max(-largest, min(item, largest))
+            for item in array.flat
+        ]
+        return np.array(items, dtype=np.float64).reshape(array.shape)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{name} must hold real numbers, not {type(value).__name__} of dtype {array.dtype}"
+        )
+    return array
+
+
+def last_axis(name: str, array: Array, size: int, unit: str) -> Array:
+    """Checks that the last axis holds ``size`` chips or users."""
+    if array.ndim and array.shape[-1] == size:
+        return array
+    if array.ndim == 0:
+        raise ValueError(f"{name} must have {size} {unit} on its last axis, but is a single number")
+    hint = ""
+    if array.ndim == 2 and array.shape[0] == size:
+        hint = f"; the transpose fits, so pass {name}.T"
+    elif array.ndim == 1 and array.size and array.size % size == 0:
+        hint = f"; for vectors laid end to end, pass {name}.reshape(-1, {size})"
+    raise ValueError(
+        f"{name} must have {size} {unit} on its last axis, but has {array.shape[-1]} "
+        f"(shape {array.shape}){hint}"
+    )
+
+
+def broadcast(name: str, array: Array, shape: tuple[int, ...]) -> Array:
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        hint = f"; for one value a vector, pass {name}[..., None]" * (array.shape == shape[:-1])
+        raise ValueError(
+            f"{name} has shape {array.shape}, which does not broadcast to {shape}{hint}"
+        ) from None
+
+
+def noise_var(value: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """Variances, broadcast to the shape of y."""
+    array = real_array("noise_var", value)
+    if array.size and not array.min() > 0:
+        raise ValueError(
+            f"{first_entry('noise_var', array, ~(array > 0))}, but a variance must be positive; "
+            "use a small one such as 1e-12 for no noise, and inf to erase a chip"
+        )
+    return broadcast("noise_var", array, shape)
+
+
+def prior(value: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A-priori LLRs, broadcast to the shape of the result."""
+    array = real_array("prior", value)
+    if array.size and np.isnan(array.min()):
+        raise ValueError(
+            f"{first_entry('prior', array, np.isnan(array))}; use 0 where nothing is known"
+        )
+    return broadcast("prior", array, shape)
+
+
+def integer_matrix(value: ArrayLike, name: str = "matrix") -> Matrix:
+    """A chips x users matrix as C-ordered int64; a copy only where the form differs."""
+    array = _rectangular(name, value)
+    if array.dtype.kind == "f" and isinstance(value, list | tuple):
+        array = np.array(value, dtype=object)  # one float in a list would round its large integers
+    if array.dtype.kind not in "biufO":
+        raise TypeError(f"{name} must hold integers, not values of dtype {array.dtype}")
+    if array.dtype.kind == "O" and not all(isinstance(item, numbers.Real) for item in array.flat):
+        raise TypeError(f"{name} must be a rectangular array of integers, not {value!r:.60}")
+    if array.ndim != 2 or array.size == 0:
+        raise ValueError(
+            f"{name} must be two-dimensional (chips x users) and not empty, "
+            f"but has shape {array.shape}"
+        )
+    if array.dtype.kind in "fO":
+        with np.errstate(invalid="ignore"):
+            fractional = ~(array % 1 == 0)
+        if fractional.any():
+            raise ValueError(
+                f"{first_entry(name, array, fractional)}, but entries must be integers; "
+                "scale the matrix to whole numbers first"
+            )
+    if max(-int(array.min()), int(array.max())) >= 2**63:
+        too_large = abs(array.astype(object)) >= 2**63
+        raise ValueError(
+            f"{first_entry(name, array, too_large)}, but entries must be below 2**63 in size"
+        )
+    return np.ascontiguousarray(array, dtype=np.int64)

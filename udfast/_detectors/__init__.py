@@ -1,0 +1,1 @@
+"""Detectors: each binds a compiled kernel to one code."""

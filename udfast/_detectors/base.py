@@ -1,0 +1,34 @@
+"""What every detector offers to the batch runner."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from udfast._types import Array, Floats, Symbols
+
+
+class Chunk(NamedTuple):
+    """Some rows of a batch, validated but for the finiteness of ``y``."""
+
+    y: Array  # rows x chips, C-ordered, aligned float32 or float64, possibly read-only
+    out: Array  # rows x users, C-ordered: int8 symbols or float64 LLRs
+    amplitude: float
+    noise_var: Floats | None  # rows x chips, any strides (0 too); positive, possibly inf
+    prior: Floats | None  # rows x users, any strides; possibly infinite, never NaN
+    poll: Callable[[], None]  # raises once the caller gives up; call it during a long row
+
+
+class Detector(ABC):
+    """One method bound to one code. It keeps no per-call state, so threads may share it."""
+
+    nanoseconds: float
+    """A pessimistic guess at the time for one vector. It sizes the chunks."""
+
+    needs_noise_var = False
+
+    decode_one: Callable[[Any, Any], Symbols | None] | None = None
+    """An optional shortcut from unchecked ``(y, amplitude)``. It returns None to decline."""
+
+    @abstractmethod
+    def run(self, chunk: Chunk) -> bool:
+        """Fills ``chunk.out``, without the GIL. Returns False if y holds NaN or infinity."""

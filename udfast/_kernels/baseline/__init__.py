@@ -1,0 +1,1 @@
+"""``src_pyx/simd`` compiled for any CPU. The stubs here serve every backend."""

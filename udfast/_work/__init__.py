@@ -1,0 +1,1 @@
+"""What long work shares: progress, task pools, checkpoints and atomic files."""
