@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from udfast._types import Array, Matrix
+from udfast._rows import to_float64
+from udfast._types import Array, Floats, Matrix
 
 MIN_AMPLITUDE, MAX_AMPLITUDE = 1e-30, 1e30  # well inside float32, in which y may be divided
 MAX_THREADS = 1024
@@ -89,6 +90,14 @@ def real_array(name: str, value: ArrayLike) -> Array:
             f"{name} must hold real numbers, not {type(value).__name__} of dtype {array.dtype}"
         )
     return array
+
+
+def finite(name: str, value: ArrayLike) -> Floats:
+    """A C-ordered float64 copy of real, finite values."""
+    array = real_array(name, value)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{first_entry(name, array, ~np.isfinite(array))}, but must be finite")
+    return to_float64(array)
 
 
 def last_axis(name: str, array: Array, size: int, unit: str) -> Array:

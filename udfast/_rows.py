@@ -21,7 +21,7 @@ def _merge_leading_axes(array: Array) -> Array:
     return as_strided(array, shape, (axes[-1][1] if axes else 0, array.strides[-1]))
 
 
-def _to_float64(array: Array) -> Floats:
+def to_float64(array: Array) -> Floats:
     if array.dtype.itemsize > 8:  # a finite long double must stay finite
         largest = np.finfo(np.float64).max
         array = np.where(np.isfinite(array), np.clip(array, -largest, largest), array)
@@ -51,9 +51,9 @@ class Rows:
             dtype = np.float64 if rows.dtype.itemsize == 8 else np.float32
             in_place = self.is_contiguous and rows.dtype == dtype
             return rows if in_place else np.array(rows, dtype=dtype, order="C")
-        return _to_float64(rows)
+        return to_float64(rows)
 
     def doubles(self, span: range) -> Floats:
         """float64 rows of any strides."""
         rows = self[span]
-        return rows if rows.dtype == np.float64 and rows.flags.aligned else _to_float64(rows)
+        return rows if rows.dtype == np.float64 and rows.flags.aligned else to_float64(rows)

@@ -1,0 +1,102 @@
+/* Packs of REAL_LANES doubles, in two registers to hide latency. Every operation is exactly
+ * rounded, so all instruction sets give the same bits. No operand may be NaN. */
+#ifndef UDFAST_LANES_REALS_H
+#define UDFAST_LANES_REALS_H
+
+#include "lanes.h"
+
+#if defined(LANES_AVX2)
+#define REAL_LANES 8
+typedef __m256d half_pack;
+#define HALF(name) _mm256_##name##_pd
+#define half_of(value) _mm256_set1_pd(value)
+#define shift_up(a) _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(a), 52))
+#define shift_down(a) _mm256_castsi256_pd(_mm256_srli_epi64(_mm256_castpd_si256(a), 52))
+#define or_bits _mm256_or_pd
+
+#elif defined(LANES_SSE2)
+#define REAL_LANES 4
+typedef __m128d half_pack;
+#define HALF(name) _mm_##name##_pd
+#define half_of(value) _mm_set1_pd(value)
+#define shift_up(a) _mm_castsi128_pd(_mm_slli_epi64(_mm_castpd_si128(a), 52))
+#define shift_down(a) _mm_castsi128_pd(_mm_srli_epi64(_mm_castpd_si128(a), 52))
+#define or_bits _mm_or_pd
+
+#elif defined(LANES_NEON)
+#define REAL_LANES 4
+typedef float64x2_t half_pack;
+#define HALF(name) v##name##q_f64
+#define half_of(value) vdupq_n_f64(value)
+#define shift_up(a) vreinterpretq_f64_u64(vshlq_n_u64(vreinterpretq_u64_f64(a), 52))
+#define shift_down(a) vreinterpretq_f64_u64(vshrq_n_u64(vreinterpretq_u64_f64(a), 52))
+#define or_bits(a, b) \
+    vreinterpretq_f64_u64(vorrq_u64(vreinterpretq_u64_f64(a), vreinterpretq_u64_f64(b)))
+
+#else
+#define REAL_LANES 2
+typedef double half_pack;
+#define HALF(name) plain_##name
+#define half_of(value) (value)
+#define plain_add(a, b) ((a) + (b))
+#define plain_sub(a, b) ((a) - (b))
+#define plain_mul(a, b) ((a) * (b))
+#define plain_div(a, b) ((a) / (b))
+#define plain_min(a, b) ((a) < (b) ? (a) : (b))
+#define plain_max(a, b) ((a) > (b) ? (a) : (b))
+PRIMITIVE uint64_t bits_of(double a) { uint64_t bits; memcpy(&bits, &a, 8); return bits; }
+PRIMITIVE double double_of(uint64_t bits) { double a; memcpy(&a, &bits, 8); return a; }
+#define shift_up(a) double_of(bits_of(a) << 52)
+#define shift_down(a) double_of(bits_of(a) >> 52)
+#define or_bits(a, b) double_of(bits_of(a) | bits_of(b))
+#endif
+
+typedef struct { half_pack low, high; } reals;
+
+PRIMITIVE reals all_reals(double value) {
+    reals result = {half_of(value), half_of(value)};
+    return result;
+}
+
+#define ELEMENTWISE(name)                                                      \
+    PRIMITIVE reals name##_reals(reals a, reals b) {                           \
+        reals result = {HALF(name)(a.low, b.low), HALF(name)(a.high, b.high)}; \
+        return result;                                                         \
+    }
+ELEMENTWISE(add) ELEMENTWISE(sub) ELEMENTWISE(mul) ELEMENTWISE(div)
+ELEMENTWISE(min) ELEMENTWISE(max)
+
+/* 2^k, for whole k from -1022 to 1023; and 0 for k = -1023. */
+PRIMITIVE reals power_of_two(reals k) {
+    reals biased = add_reals(k, all_reals(ROUNDER + 1023));
+    reals result = {shift_up(biased.low), shift_up(biased.high)};
+    return result;
+}
+
+/* floor(log2(a)), for positive normal a. */
+PRIMITIVE reals binary_exponent(reals a) {
+    reals biased = {or_bits(shift_down(a.low), half_of(ROUNDER)),
+                    or_bits(shift_down(a.high), half_of(ROUNDER))};
+    return sub_reals(biased, all_reals(ROUNDER + 1023));
+}
+
+PRIMITIVE double lane_of(const reals *a, int lane) {
+    double value;
+    memcpy(&value, (const char *)a + lane * sizeof value, sizeof value);
+    return value;
+}
+
+/* Subnormal results cost x86 processors up to a hundred cycles each. */
+#ifdef LANES_X86
+PRIMITIVE unsigned flush_subnormals(void) {
+    unsigned saved = _mm_getcsr();
+    _mm_setcsr(saved | 0x8000);
+    return saved;
+}
+#define restore_subnormals(saved) _mm_setcsr(saved)
+#else
+#define flush_subnormals() 0u
+#define restore_subnormals(saved) ((void)(saved))
+#endif
+
+#endif

@@ -1,0 +1,186 @@
+"""The decoder of a recursive code: it hands a batch to the walk, the search and the sweep."""
+
+cimport cython
+from cpython.buffer cimport (
+    PyBUF_FORMAT, PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+)
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.stdint cimport int8_t, int64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport strcmp
+
+from tree_types cimport ALIGNMENT, Batch, Plan, Sweep, Walk, carve
+from udfast._kernels.tree_plan cimport plan_recursive, release_plan
+from udfast._kernels.tree_search cimport search, search_bytes
+from udfast.capi cimport UDFAST_FDA, UDFAST_MAXLOG, UDFAST_ML, UDFAST_NO_MEMORY, UDFAST_OK
+
+import numpy as np
+
+
+cdef enum:
+    SLAB_ROWS = 1024  # ML walks this many vectors, then settles the doubtful ones while in cache
+    MAX_LANES = 8
+    MIN_SEARCH_USERS = 64  # below this, the sweep beats the pruned search
+    MAX_ONE_CALL_USERS = 600  # above this, one vector may take too long to keep the GIL
+
+
+cdef size_t lay_out(
+    Workspace* workspace, const Decoder* decoder, int method, size_t cursor
+) noexcept nogil:
+    cdef const Plan* plan = &decoder.plan
+    workspace.owner = decoder
+    workspace.walk = carve(&cursor, decoder.walk.scratch_bytes(plan))
+    if method != UDFAST_FDA:
+        workspace.doubtful = <int64_t*>carve(&cursor, SLAB_ROWS * sizeof(int64_t))
+        workspace.search = carve(&cursor, search_bytes(plan))
+        workspace.sweep = carve(&cursor, decoder.sweep.scratch_bytes(plan, method != UDFAST_ML))
+    return cursor
+
+
+cdef Workspace* new_workspace(const Decoder* decoder, int method) noexcept nogil:
+    """One allocation, to `free`. It also serves the methods numbered below `method`."""
+    cdef Workspace sizing
+    cdef size_t size = lay_out(&sizing, decoder, method, sizeof(Workspace)) + ALIGNMENT
+    cdef Workspace* workspace = <Workspace*>malloc(size)
+    if workspace:
+        lay_out(workspace, decoder, method, <size_t>(workspace + 1))
+    return workspace
+
+
+cdef bint decode_ml(
+    const Decoder* decoder, Workspace* workspace, const Batch* batch, int8_t* x
+) noexcept nogil:
+    cdef const Plan* plan = &decoder.plan
+    cdef int64_t queue[MAX_LANES]
+    cdef int64_t start = 0, stop, doubts, index, row
+    cdef int queued = 0
+    while start < batch.rows:
+        stop = min(start + SLAB_ROWS, batch.rows)
+        doubts = decoder.walk.run(plan, batch, start, stop, x, workspace.doubtful, workspace.walk)
+        if doubts < 0:
+            return False
+        for index in range(doubts):
+            row = workspace.doubtful[index]
+            if plan.users >= MIN_SEARCH_USERS:
+                if search(plan, batch, row, x + row * plan.users, workspace.search):
+                    continue
+            queue[queued] = row
+            queued += 1
+            if queued == decoder.sweep.lanes:
+                decoder.sweep.ml(plan, batch, queue, queued, x, workspace.sweep)
+                queued = 0
+        start = stop
+    if queued:
+        decoder.sweep.ml(plan, batch, queue, queued, x, workspace.sweep)
+    return True
+
+
+cdef bint decode_batch(
+    const Decoder* decoder, Workspace* workspace, int method, const Batch* batch, void* out
+) noexcept nogil:
+    """Writes symbols or LLRs, as the method has it. False if y is not finite."""
+    cdef const Plan* plan = &decoder.plan
+    if method == UDFAST_FDA:
+        return decoder.walk.run(plan, batch, 0, batch.rows, <int8_t*>out, NULL, workspace.walk) == 0
+    if method == UDFAST_ML:
+        return decode_ml(decoder, workspace, batch, <int8_t*>out)
+    return decoder.sweep.llr(plan, batch, method == UDFAST_MAXLOG, <double*>out, workspace.sweep)
+
+
+cdef int decode_once(
+    const Decoder* decoder, int method, const Batch* batch, void* out
+) except -1 nogil:
+    cdef Workspace* workspace = new_workspace(decoder, method)
+    if workspace == NULL:
+        raise MemoryError("no memory for the decoder's workspace")
+    cdef bint finite = decode_batch(decoder, workspace, method, batch, out)
+    free(workspace)
+    return finite
+
+
+cdef const double* strided(const double[:, :] values, int64_t* strides) noexcept:
+    strides[0] = values.strides[0] // <Py_ssize_t>sizeof(double)
+    strides[1] = values.strides[1] // <Py_ssize_t>sizeof(double)
+    return &values[0, 0]
+
+
+cdef object ndarray = np.ndarray, empty = np.empty, int8 = np.dtype(np.int8)
+
+
+@cython.final
+cdef class Tree:
+    """Owns the plan of one code. Raises ValueError unless the seed is admissible and UD."""
+
+    cdef Decoder decoder
+
+    def __cinit__(self, const int8_t[:, ::1] seed, int depth, walk, sweep):
+        self.decoder.walk = <const Walk*>PyCapsule_GetPointer(walk, b"udfast.walk")
+        self.decoder.sweep = <const Sweep*>PyCapsule_GetPointer(sweep, b"udfast.sweep")
+        cdef int status = plan_recursive(
+            &self.decoder.plan, &seed[0, 0], <int>seed.shape[0], <int>seed.shape[1], depth
+        )
+        if status == UDFAST_NO_MEMORY:
+            raise MemoryError("no memory for the decoder's tables")
+        if status != UDFAST_OK:
+            raise ValueError(f"the seed is refused with status {status}")
+
+    def __dealloc__(self):
+        release_plan(&self.decoder.plan)
+
+    def run(self, int method, y, out, double amplitude, noise_var, prior):
+        """Decodes a `Chunk`'s arrays, which have at least one row. False if y is not finite."""
+        cdef Batch batch
+        cdef const float[:, ::1] floats
+        cdef const double[:, ::1] doubles
+        cdef int8_t[:, ::1] symbols
+        cdef double[:, ::1] llrs
+        cdef void* target
+        cdef bint finite
+        batch.rows, batch.amplitude, batch.is_double = len(y), amplitude, y.itemsize == 8
+        if batch.is_double:
+            doubles = y
+            batch.y = &doubles[0, 0]
+        else:
+            floats = y
+            batch.y = &floats[0, 0]
+        batch.noise_var = NULL if noise_var is None else strided(noise_var, batch.noise_var_strides)
+        batch.prior = NULL if prior is None else strided(prior, batch.prior_strides)
+        if method == UDFAST_FDA or method == UDFAST_ML:
+            symbols = out
+            target = &symbols[0, 0]
+        else:
+            llrs = out
+            target = &llrs[0, 0]
+        with nogil:
+            finite = decode_once(&self.decoder, method, &batch, target)
+        return finite
+
+    def decode_one(self, int method, y, amplitude):
+        """Decodes one plain vector with the least overhead. Returns None for all other input."""
+        if type(y) is not ndarray or type(amplitude) is not float:
+            return None
+        cdef const Plan* plan = &self.decoder.plan
+        cdef Batch batch
+        batch.rows, batch.amplitude, batch.noise_var = 1, amplitude, NULL
+        if plan.users > MAX_ONE_CALL_USERS or not 1e-30 <= batch.amplitude <= 1e30:
+            return None
+
+        cdef Py_buffer source, target
+        try:
+            PyObject_GetBuffer(y, &source, PyBUF_FORMAT | PyBUF_STRIDES)
+        except ValueError:  # a dtype that has no buffer format
+            return None
+        try:
+            batch.y, batch.is_double = source.buf, strcmp(source.format, b"d") == 0
+            if not (batch.is_double or strcmp(source.format, b"f") == 0) or source.ndim != 1:
+                return None
+            if source.shape[0] != plan.chips or source.strides[0] != source.itemsize:
+                return None
+            x = empty(plan.users, int8)
+            PyObject_GetBuffer(x, &target, PyBUF_WRITABLE)
+            try:
+                return x if decode_once(&self.decoder, method, &batch, target.buf) else None
+            finally:
+                PyBuffer_Release(&target)
+        finally:
+            PyBuffer_Release(&source)

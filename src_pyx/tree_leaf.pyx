@@ -1,0 +1,127 @@
+"""Prepares a seed for decoding: the list of its words, and the table of its FDA decisions.
+
+`rows` are the seed's own chips: all but its first row. Functions return a udfast_status, and
+leave what they allocated for `release_plan`.
+"""
+
+from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint16_t
+from libc.stdlib cimport calloc, malloc
+from libc.string cimport memcpy, memset
+
+from tree_types cimport TABLE_CHIPS, TABLE_USERS, Leaf, LeafTable, active_user, find_word, lookup_slot
+from udfast._kernels.fda_steps cimport decode_subtree
+from udfast.capi cimport UDFAST_NO_MEMORY, UDFAST_NOT_UD, UDFAST_OK
+
+
+cdef int row_weight(const int8_t* row, int users) noexcept nogil:
+    cdef int user, weight = 0
+    for user in range(users):
+        weight += row[user] != 0
+    return weight
+
+
+cdef int find_idle_user(const int8_t* rows, int chips, int users) noexcept nogil:
+    cdef int user, chip
+    for user in range(users):
+        for chip in range(chips):
+            if rows[chip * users + user]:
+                break
+        else:
+            return user
+    return -1
+
+
+cdef int count_ones(int bits) noexcept nogil:
+    return (bits & 1) + count_ones(bits >> 1) if bits else 0
+
+
+cdef void find_levels(Leaf* leaf, const int8_t* rows, int word) noexcept nogil:
+    """A chip's level counts the users who add +1 to it."""
+    cdef int chip, bit, level, symbol
+    leaf.levels = 0
+    for chip in range(leaf.chips):
+        level = leaf.levels
+        for bit in range(leaf.active):
+            symbol = 1 - 2 * (leaf.bits[word] >> bit & 1)
+            level += rows[chip * leaf.users + active_user(leaf, bit)] * symbol > 0
+        leaf.word_levels[word * leaf.chips + chip] = level
+        leaf.levels += row_weight(rows + chip * leaf.users, leaf.users) + 1
+
+
+cdef int list_words(Leaf* leaf, const int8_t* rows, int chips, int users) noexcept nogil:
+    leaf.users, leaf.chips, leaf.idle = users, chips, find_idle_user(rows, chips, users)
+    leaf.active = users - (leaf.idle >= 0)
+    cdef int words = 1 << leaf.active, word = 0, n, bits, slot
+    leaf.lookup_mask = 8 * words - 1
+    leaf.bits = <uint16_t*>malloc(words * sizeof(uint16_t))
+    leaf.word_levels = <int32_t*>malloc((words * chips + 1) * sizeof(int32_t))
+    leaf.lookup = <int16_t*>malloc(8 * words * sizeof(int16_t))
+    if not (leaf.bits and leaf.word_levels and leaf.lookup):
+        return UDFAST_NO_MEMORY
+    memset(leaf.lookup, -1, 8 * words * sizeof(int16_t))
+
+    for n in range(users + 2):
+        leaf.start[n] = word
+        for bits in range(words):
+            if count_ones(bits) == n:
+                leaf.bits[word] = bits
+                find_levels(leaf, rows, word)
+                word += 1
+
+    cdef const int32_t* levels
+    for word in range(words):
+        levels = leaf.word_levels + word * chips
+        if find_word(leaf, levels, count_ones(leaf.bits[word])) >= 0:
+            return UDFAST_NOT_UD
+        slot = lookup_slot(leaf, levels)
+        while leaf.lookup[slot] >= 0:
+            slot = (slot + 1) & leaf.lookup_mask
+        leaf.lookup[slot] = word
+    return UDFAST_OK
+
+
+cdef bint is_rounding(
+    const int8_t* x, const double* y, const int8_t* rows, int chips, int users
+) noexcept nogil:
+    cdef int chip, user, value
+    for chip in range(chips):
+        value = 0
+        for user in range(users):
+            value += rows[chip * users + user] * x[user]
+        if abs(y[chip] - value) > 1:
+            return False
+    return True
+
+
+cdef int tabulate(LeafTable* table, const int8_t* rows, int chips, int users) noexcept nogil:
+    """Runs the step-by-step decoder on one point of every cell between its thresholds."""
+    cdef int cells[TABLE_CHIPS]
+    cdef int chip, weight, width, size = TABLE_USERS
+    for chip in reversed(range(chips)):
+        # Thresholds are even on a chip of odd weight. On the others, any integer may be one.
+        weight = row_weight(rows + chip * users, users)
+        width = 1 + weight % 2
+        table.low[chip], table.high[chip] = -weight - weight % 2, weight - 1
+        cells[chip] = (table.high[chip] - table.low[chip]) // width + 1
+        table.mask[chip], table.stride[chip] = -width, size // width
+        table.origin -= table.low[chip] * table.stride[chip]
+        size *= cells[chip]
+    table.count_stride = size
+    table.entries = <uint8_t*>calloc(users + 1, size)
+    table.marked = <uint8_t*>calloc(users + 1, size)
+    if not (table.entries and table.marked):
+        return UDFAST_NO_MEMORY
+
+    cdef double y[TABLE_CHIPS]
+    cdef int entry, rest, comparisons = 0
+    cdef int8_t* x
+    for entry in range((users + 1) * size // TABLE_USERS):
+        rest = entry
+        for chip in reversed(range(chips)):
+            y[chip] = table.low[chip] - table.mask[chip] * (rest % cells[chip]) + 0.5
+            rest //= cells[chip]
+        x = <int8_t*>table.entries + entry * TABLE_USERS
+        decode_subtree(y, chips, users, rest, x, &comparisons)
+        if is_rounding(x, y, rows, chips, users):
+            memcpy(table.marked + entry * TABLE_USERS, x, TABLE_USERS)
+    return UDFAST_OK

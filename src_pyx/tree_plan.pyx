@@ -1,0 +1,158 @@
+"""Lays out the tree of a recursive code. Functions return a udfast_status.
+
+A plan starts zeroed, and needs `release_plan` whatever the status.
+"""
+
+from libc.stdint cimport int8_t, int64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcmp, memcpy
+
+from tree_types cimport MAX_CHIPS, MAX_SEED_USERS, MAX_USERS, Plan, Subtree
+from udfast._kernels.tree_leaf cimport list_words, row_weight, tabulate
+from udfast.capi cimport (
+    UDFAST_BAD_ARGUMENT, UDFAST_BAD_SEED, UDFAST_NO_MEMORY, UDFAST_OK, UDFAST_TOO_LARGE
+)
+
+cdef int8_t[32] PAPER_SEED = [
+    1, 1, 1, 1, 1, 1, 1, 1,
+    1, 1, 1, 1, 0, -1, -1, -1,
+    1, 1, 0, -1, 0, 1, 0, -1,
+    1, 0, 0, -1, 0, -1, 0, 1,
+]
+# A single user after one and after two recursions, without the first row.
+cdef int8_t[3] THREE_USERS = [1, 0, -1]
+cdef int8_t[21] SEVEN_USERS = [
+    1, 1, 1, 0, -1, -1, -1,
+    1, 0, -1, 0, 0, 0, 0,
+    0, 0, 0, 0, 1, 0, -1,
+]
+
+
+cdef bint is_recursion(const int8_t* rows, int64_t stride, int chips, int users) noexcept nogil:
+    """Whether these own chips are a node's row above two copies of one block."""
+    cdef int side = users // 2, rest = chips // 2, chip, user
+    cdef const int8_t* upper
+    cdef const int8_t* lower
+    if chips % 2 == 0 or users % 2 == 0 or users == 1:
+        return False
+    for user in range(users):
+        if rows[user] != (user < side) - (user > side):
+            return False
+    for chip in range(rest):
+        upper, lower = rows + (1 + chip) * stride, rows + (1 + rest + chip) * stride
+        if row_weight(upper + side, side + 1) or row_weight(lower, side + 1):
+            return False
+        if memcmp(upper, lower + side + 1, side):
+            return False
+    return True
+
+
+cdef void place(Plan* plan, int h, int chips, Subtree tree, const int8_t* rows) noexcept nogil:
+    """Fills in subtree h, which has `chips` own chips, and all below it."""
+    cdef int chip, side = tree.users // 2, rest = chips // 2
+    cdef int* level = plan.first_level + tree.first_chip
+    tree.slot = plan.slots
+    plan.slots += tree.users + 1
+    plan.subtrees[h] = tree
+    if h >= plan.leaves:
+        for chip in range(chips):
+            level[chip + 1] = level[chip] + row_weight(rows + chip * tree.users, tree.users) + 1
+        return
+    level[1] = level[0] + tree.users
+    tree.users = side
+    tree.first_chip += 1
+    place(plan, 2 * h, rest, tree, rows)
+    tree.first_chip += rest
+    tree.first_user += side + 1
+    tree.first_leaf += (side + 1) // (plan.leaf.users + 1)
+    place(plan, 2 * h + 1, rest, tree, rows)
+
+
+cdef int plan_leaves(Plan* plan, const int8_t* rows, int chips, int users, int depth) noexcept nogil:
+    """`rows` are the own chips of a seed that is not itself a recursion."""
+    cdef bint has_steps = chips == 3 and users == 8 and not memcmp(rows, &PAPER_SEED[8], 24)
+    if chips == 0 and users == 1 and depth >= 2:  # larger leaves make fewer, wider stores
+        rows, chips, users, depth, has_steps = SEVEN_USERS, 3, 7, depth - 2, True
+    elif chips == 0 and users == 1 and depth == 1:
+        rows, chips, users, depth, has_steps = THREE_USERS, 1, 3, 0, True
+
+    cdef int status = list_words(&plan.leaf, rows, chips, users)
+    if status == UDFAST_OK and has_steps:
+        status = tabulate(&plan.table, rows, chips, users)
+    if status != UDFAST_OK:
+        return status
+    plan.leaves = 1 << depth
+    plan.chips, plan.users = (chips + 1) << depth, ((users + 1) << depth) - 1
+    plan.subtrees = <Subtree*>calloc(2 * plan.leaves, sizeof(Subtree))
+    plan.first_level = <int*>calloc(plan.chips + 1, sizeof(int))
+    if not (plan.subtrees and plan.first_level):
+        return UDFAST_NO_MEMORY
+    plan.first_level[1] = plan.users + 1
+    place(plan, 1, plan.chips - 1, Subtree(plan.users, 0, 1, 0, 0), rows)
+    return UDFAST_OK
+
+
+cdef int strip_recursions(
+    const int8_t* matrix, int chips, int users
+) noexcept nogil:
+    """How many recursions lie between a matrix and its smallest seed."""
+    cdef int depth = 0
+    while is_recursion(
+        matrix + <int64_t>(1 + depth) * users, users, (chips >> depth) - 1, users >> depth
+    ):
+        depth += 1
+    return depth
+
+
+cdef int plan_recursive(
+    Plan* plan, const int8_t* matrix, int chips, int users, int depth
+) noexcept nogil:
+    if matrix == NULL or chips < 1 or users < 1 or depth < 0:
+        return UDFAST_BAD_ARGUMENT
+    if depth > 12 or chips > MAX_CHIPS >> depth or users >= (MAX_USERS + 1) >> depth:
+        return UDFAST_TOO_LARGE
+    cdef int entry, chip
+    for entry in range(chips * users):
+        if not (1 if entry < users else -1) <= matrix[entry] <= 1:
+            return UDFAST_BAD_SEED
+
+    cdef int stripped = strip_recursions(matrix, chips, users)
+    cdef int own_chips = (chips >> stripped) - 1, seed_users = users >> stripped
+    if seed_users > MAX_SEED_USERS:
+        return UDFAST_BAD_SEED
+    cdef int8_t* rows = <int8_t*>calloc(own_chips + 1, seed_users)
+    if rows == NULL:
+        return UDFAST_NO_MEMORY
+    for chip in range(own_chips):
+        memcpy(rows + chip * seed_users, matrix + (1 + stripped + chip) * users, seed_users)
+    cdef int status = plan_leaves(plan, rows, own_chips, seed_users, depth + stripped)
+    free(rows)
+    return status
+
+
+cdef int plan_ternary(Plan* plan, int i) noexcept nogil:
+    if i == 1:
+        return plan_recursive(plan, PAPER_SEED, 1, 1, 1)
+    return plan_recursive(plan, PAPER_SEED, 4, 8, i - 2) if i > 1 else UDFAST_BAD_ARGUMENT
+
+
+cdef void release_plan(Plan* plan) noexcept nogil:
+    free(plan.subtrees)
+    free(plan.first_level)
+    free(plan.leaf.bits)
+    free(plan.leaf.word_levels)
+    free(plan.leaf.lookup)
+    free(plan.table.entries)
+    free(plan.table.marked)
+
+
+def paper_seed():
+    return [[PAPER_SEED[8 * chip + user] for user in range(8)] for chip in range(4)]
+
+
+def count_recursions(const int8_t[:, ::1] matrix):
+    """The depth of a matrix whose first row is all ones above its smallest seed."""
+    return strip_recursions(&matrix[0, 0], <int>matrix.shape[0], <int>matrix.shape[1])
+
+
+LIMITS = (MAX_SEED_USERS, MAX_CHIPS, MAX_USERS)

@@ -1,0 +1,145 @@
+# What the kernels of the recursive codes share: the plan of a code, and a batch to decode.
+
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint64_t
+
+
+cdef enum:
+    MAX_SEED_USERS = 12
+    MAX_CHIPS = 4096
+    MAX_USERS = 16383  # twice a count must fit in int16
+    TABLE_CHIPS = 3
+    TABLE_USERS = 8
+    ALIGNMENT = 64
+
+
+# Subtrees are numbered as in a heap: the root is 1, and h has the children 2h and 2h + 1.
+# A subtree's own chips exclude the first one, which counts the -1s of the whole word.
+cdef struct Subtree:
+    int users
+    int first_user
+    int first_chip
+    int first_leaf
+    int slot  # where its values for the counts 0..users start, in an array of Plan.slots
+
+
+# The words of the seed, sorted by their count of -1s. A seed may have one `idle` user, who
+# appears in no chip but the first. The words leave that user out, which halves their number.
+cdef struct Leaf:
+    int users
+    int chips  # own chips
+    int idle  # the idle user, or -1
+    int active  # the number of other users
+    int levels  # the number of levels of all its own chips together
+    int start[MAX_SEED_USERS + 2]  # the first word with each count
+    uint16_t* bits  # bit j is set where the j-th active user sends -1
+    int32_t* word_levels  # words x chips: the level of each chip, as an index below `levels`
+    int16_t* lookup  # an open hash table of words, keyed by their levels
+    int lookup_mask
+
+
+# The step-by-step decision for every count and every cell of a leaf's chips. The entry of the
+# floors f lies at the byte: origin + n * count_stride + sum((clamp(f) & mask) * stride).
+cdef struct LeafTable:
+    uint8_t* entries  # TABLE_USERS symbols each; NULL where the seed has no step-by-step decoder
+    uint8_t* marked  # the same, with every symbol 0 unless the word is the rounding of the cell
+    int origin
+    int count_stride
+    int low[TABLE_CHIPS]
+    int high[TABLE_CHIPS]
+    int mask[TABLE_CHIPS]
+    int stride[TABLE_CHIPS]
+
+
+# A chip with w nonzero entries has the levels 0..w, which stand for the values -w, -w + 2, ..., w.
+cdef struct Plan:
+    int chips
+    int users
+    int leaves
+    int slots
+    Subtree* subtrees
+    int* first_level  # chips + 1 offsets into an array with an entry for each level of each chip
+    Leaf leaf
+    LeafTable table
+
+
+cdef struct Batch:
+    const void* y
+    bint is_double
+    int64_t rows
+    double amplitude
+    const double* noise_var  # or NULL; strides count doubles
+    int64_t noise_var_strides[2]
+    const double* prior  # or NULL
+    int64_t prior_strides[2]
+
+
+# The two kernels that are compiled for each backend, as their capsules hand them over.
+cdef struct Walk:
+    size_t (*scratch_bytes)(const Plan* plan) noexcept nogil
+    int64_t (*run)(
+        const Plan* plan, const Batch* batch, int64_t start, int64_t stop, int8_t* x,
+        int64_t* doubtful, void* scratch,
+    ) noexcept nogil
+
+
+cdef struct Sweep:
+    int lanes
+    size_t (*scratch_bytes)(const Plan* plan, bint soft) noexcept nogil
+    void (*ml)(
+        const Plan* plan, const Batch* batch, const int64_t* rows, int count, int8_t* x,
+        void* scratch,
+    ) noexcept nogil
+    bint (*llr)(
+        const Plan* plan, const Batch* batch, bint maxlog, double* llr, void* scratch
+    ) noexcept nogil
+
+
+cdef inline void* carve(size_t* cursor, size_t size) noexcept nogil:
+    """Takes `size` aligned bytes at the address `cursor`. From address 0, this measures."""
+    cdef size_t start = (cursor[0] + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
+    cursor[0] = start + size
+    return <void*>start
+
+
+cdef inline int chip_weight(const Plan* plan, int chip) noexcept nogil:
+    return plan.first_level[chip + 1] - plan.first_level[chip] - 1
+
+
+cdef inline int first_word(const Leaf* leaf, int n) noexcept nogil:
+    """Words from here to `leaf.start[n + 1]` can make the count n, with the idle user's help."""
+    return leaf.start[n - 1 if leaf.idle >= 0 and n > 0 else n]
+
+
+cdef inline int lookup_slot(const Leaf* leaf, const int32_t* levels) noexcept nogil:
+    cdef uint64_t key = 0
+    cdef int chip
+    for chip in range(leaf.chips):
+        key = (key + <uint64_t>levels[chip]) * 0x9E3779B97F4A7C15ULL
+    return <int>(key >> 40) & leaf.lookup_mask
+
+
+cdef inline int find_word(const Leaf* leaf, const int32_t* levels, int n) noexcept nogil:
+    """The word that makes the count n with exactly these levels, or -1."""
+    cdef int slot = lookup_slot(leaf, levels), word, chip, differs
+    while True:
+        word = leaf.lookup[slot]
+        if word < 0:
+            return -1
+        differs = (word < first_word(leaf, n)) | (word >= leaf.start[n + 1])
+        for chip in range(leaf.chips):
+            differs |= leaf.word_levels[word * leaf.chips + chip] ^ levels[chip]
+        if not differs:
+            return word
+        slot = (slot + 1) & leaf.lookup_mask
+
+
+cdef inline int active_user(const Leaf* leaf, int bit) noexcept nogil:
+    return bit + (0 <= leaf.idle <= bit)
+
+
+cdef inline void write_word(const Leaf* leaf, int word, int n, int8_t* x) noexcept nogil:
+    cdef int bit
+    for bit in range(leaf.active):
+        x[active_user(leaf, bit)] = 1 - 2 * (leaf.bits[word] >> bit & 1)
+    if leaf.idle >= 0:
+        x[leaf.idle] = 1 if word >= leaf.start[n] else -1

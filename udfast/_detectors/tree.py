@@ -1,0 +1,25 @@
+"""The FDA, exact ML and exact soft output of the recursive codes."""
+
+from functools import partial
+
+from udfast._detectors.base import Chunk, Detector
+from udfast._kernels.tree import Tree
+
+METHOD_NUMBERS = {"fda": 0, "ml": 1, "exact": 2, "maxlog": 3}  # udfast_method in udfast.h
+
+
+class TreeDetector(Detector):
+    def __init__(self, tree: Tree, method: str, users: int, leaf_steps: int) -> None:
+        """``leaf_steps`` is the number of terms in all the words of all the leaves."""
+        self._tree, self._method = tree, METHOD_NUMBERS[method]
+        sweep = 0.2 * (users**2 + leaf_steps)
+        self.nanoseconds = {"fda": users, "ml": sweep, "exact": 10 * sweep, "maxlog": 3 * sweep}[
+            method
+        ]
+        if method in ("fda", "ml"):
+            self.decode_one = partial(tree.decode_one, self._method)
+
+    def run(self, chunk: Chunk) -> bool:
+        return self._tree.run(
+            self._method, chunk.y, chunk.out, chunk.amplitude, chunk.noise_var, chunk.prior
+        )

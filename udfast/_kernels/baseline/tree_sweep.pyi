@@ -1,0 +1,1 @@
+kernel: object  # a capsule of the struct Sweep

@@ -1,0 +1,72 @@
+# The C interface for Cython. udfast.h documents it; compile with udfast.get_include().
+
+from libc.stdint cimport int8_t, int32_t, int64_t
+
+
+cdef extern from "udfast.h" nogil:
+    enum: UDFAST_API_VERSION
+
+    enum udfast_status:
+        UDFAST_OK
+        UDFAST_BAD_ARGUMENT
+        UDFAST_NO_MEMORY
+        UDFAST_BAD_SEED
+        UDFAST_NOT_UD
+        UDFAST_TOO_LARGE
+        UDFAST_WRONG_WORKSPACE
+        UDFAST_BAD_METHOD
+        UDFAST_BAD_AMPLITUDE
+        UDFAST_BAD_NOISE_VAR
+        UDFAST_BAD_PRIOR
+        UDFAST_NOT_FINITE
+
+    enum udfast_method:
+        UDFAST_FDA
+        UDFAST_ML
+        UDFAST_EXACT
+        UDFAST_MAXLOG
+
+    ctypedef struct udfast_decoder
+    ctypedef struct udfast_workspace
+
+    ctypedef struct udfast_api:
+        int64_t version
+        const char* (*status_message)(int32_t status) noexcept nogil
+        int32_t (*decoder_new_ternary)(int32_t i, udfast_decoder** decoder) noexcept nogil
+        int32_t (*decoder_new)(
+            const int8_t* seed, int32_t chips, int32_t users, int32_t depth,
+            udfast_decoder** decoder,
+        ) noexcept nogil
+        void (*decoder_free)(udfast_decoder* decoder) noexcept nogil
+        int32_t (*chips)(const udfast_decoder* decoder) noexcept nogil
+        int32_t (*users)(const udfast_decoder* decoder) noexcept nogil
+        int32_t (*workspace_new)(
+            const udfast_decoder* decoder, udfast_workspace** workspace
+        ) noexcept nogil
+        void (*workspace_free)(udfast_workspace* workspace) noexcept nogil
+        int32_t (*decode_f32)(
+            const udfast_decoder* decoder, udfast_workspace* workspace, int32_t method,
+            const float* y, int64_t count, double amplitude,
+            const double* noise_var, int64_t vector_stride, int64_t chip_stride, int8_t* x,
+        ) noexcept nogil
+        int32_t (*decode_f64)(
+            const udfast_decoder* decoder, udfast_workspace* workspace, int32_t method,
+            const double* y, int64_t count, double amplitude,
+            const double* noise_var, int64_t vector_stride, int64_t chip_stride, int8_t* x,
+        ) noexcept nogil
+        int32_t (*llr_f32)(
+            const udfast_decoder* decoder, udfast_workspace* workspace, int32_t method,
+            const float* y, int64_t count, double amplitude,
+            const double* noise_var, int64_t vector_stride, int64_t chip_stride,
+            const double* prior, double* llr,
+        ) noexcept nogil
+        int32_t (*llr_f64)(
+            const udfast_decoder* decoder, udfast_workspace* workspace, int32_t method,
+            const double* y, int64_t count, double amplitude,
+            const double* noise_var, int64_t vector_stride, int64_t chip_stride,
+            const double* prior, double* llr,
+        ) noexcept nogil
+
+
+cdef extern from "udfast.h":
+    const udfast_api* udfast_import() except NULL
