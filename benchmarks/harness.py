@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -54,3 +55,20 @@ def report(
 
 def skipped(what: str, why: str) -> None:
     print(f"{what:<58} not run: {why}", flush=True)
+
+
+def extra_memory(what: str, call: Callable[[], Any], at_most: float | None = None) -> None:
+    """Reports how far a call raises the resident memory, by Linux's own account of its peak."""
+
+    def megabytes(field: str) -> float:
+        status = Path("/proc/self/status").read_text()
+        return int(status.partition(f"{field}:")[2].split()[0]) / 1024
+
+    try:
+        Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    except OSError:
+        skipped(what, "it needs Linux")
+        return
+    before = megabytes("VmRSS")
+    call()
+    report(what, megabytes("VmHWM") - before, "MB", at_most=at_most)
