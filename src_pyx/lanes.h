@@ -20,14 +20,46 @@
 #include <arm_neon.h>
 #endif
 
+/* The lane kernels rely on `cdef inline` to fold constants and to keep vectors in registers. */
+#undef CYTHON_INLINE
 #ifdef _MSC_VER
-#define PRIMITIVE static __forceinline
+#define CYTHON_INLINE __forceinline
 #else
-#define PRIMITIVE static inline __attribute__((always_inline))
+#define CYTHON_INLINE inline __attribute__((always_inline))
 #endif
+#define PRIMITIVE static CYTHON_INLINE
 
 /* (x + ROUNDER) - ROUNDER is x rounded to an integer, for |x| < 2^51. */
 #define ROUNDER 6755399441055744.0
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+#error "udfast packs bits in little-endian order, and does not support big-endian processors"
+#endif
+
+#ifdef LANES_X86
+/* The fences keep the loads and stores of the arithmetic in between on their side of a change. */
+#ifdef __GNUC__
+#define COMPILER_FENCE() __asm__ volatile("" ::: "memory")
+#else
+#include <intrin.h>
+#define COMPILER_FENCE() _ReadWriteBarrier()
+#endif
+PRIMITIVE unsigned change_x86_float_mode(unsigned mask, unsigned bits) {
+    unsigned saved = _mm_getcsr();
+    COMPILER_FENCE();
+    _mm_setcsr((saved & ~mask) | bits);
+    COMPILER_FENCE();
+    return saved;
+}
+PRIMITIVE void restore_x86_float_mode(unsigned saved) {
+    COMPILER_FENCE();
+    _mm_setcsr(saved);
+    COMPILER_FENCE();
+}
+#else
+#define change_x86_float_mode(mask, bits) 0u
+#define restore_x86_float_mode(saved) ((void)(saved))
+#endif
 
 PRIMITIVE void prefetch(const void *address) {
 #if defined(__GNUC__)

@@ -87,16 +87,7 @@ PRIMITIVE double lane_of(const reals *a, int lane) {
 }
 
 /* Subnormal results cost x86 processors up to a hundred cycles each. */
-#ifdef LANES_X86
-PRIMITIVE unsigned flush_subnormals(void) {
-    unsigned saved = _mm_getcsr();
-    _mm_setcsr(saved | 0x8000);
-    return saved;
-}
-#define restore_subnormals(saved) _mm_setcsr(saved)
-#else
-#define flush_subnormals() 0u
-#define restore_subnormals(saved) ((void)(saved))
-#endif
+#define flush_subnormals() change_x86_float_mode(0x8000, 0x8000)
+#define restore_subnormals restore_x86_float_mode
 
 #endif

@@ -1,13 +1,16 @@
 /* Vectors of SHORT_LANES int16 values, which wrap on overflow.
  *
- * floor_floats and floor_doubles give floor(y / divisor), saturated. NaN and infinity give
- * INT16_MIN, and so may any value beyond int16.
- * transpose_tile turns SHORT_LANES rows of 8 values into 8 rows of SHORT_LANES values.
+ * The floor_*_tile functions read SHORT_LANES rows of 8 reals, store their floors as 8 rows of
+ * SHORT_LANES values, and return lanes that hold the least. They saturate; NaN and infinity give
+ * INT16_MIN, and so may any value beyond int16. They work only between begin_floors and end_floors.
+ * expand_bits turns 32 bits, lowest first, into 32 symbols: +1 for 0 and -1 for 1.
  */
 #ifndef UDFAST_LANES_SHORTS_H
 #define UDFAST_LANES_SHORTS_H
 
 #include "lanes.h"
+
+#define BIT_OF_EACH_BYTE 0x8040201008040201ULL
 
 #if defined(LANES_AVX2)
 
@@ -16,33 +19,30 @@
 #define X86_BITS(name) _mm256_##name##_si256
 typedef __m256i shorts;
 
-PRIMITIVE __m256i floor_8_floats(const float *y, int scaled, float divisor) {
-    __m256 v = _mm256_loadu_ps(y);
-    if (scaled) v = _mm256_div_ps(v, _mm256_set1_ps(divisor));
-    return _mm256_cvttps_epi32(_mm256_floor_ps(v));
+PRIMITIVE __m256i floor_two_quads(const float *low, const float *high) {
+    __m256 first = _mm256_castps128_ps256(_mm_loadu_ps(low));
+    return _mm256_cvtps_epi32(_mm256_insertf128_ps(first, _mm_loadu_ps(high), 1));
 }
-PRIMITIVE shorts floor_floats(const float *y, int scaled, float divisor) {
-    shorts mixed = _mm256_packs_epi32(floor_8_floats(y, scaled, divisor),
-                                      floor_8_floats(y + 8, scaled, divisor));
-    return _mm256_permute4x64_epi64(mixed, 0xD8);
+PRIMITIVE shorts floor_floats(const float *y, ptrdiff_t stride) {
+    const float *high = y + 8 * stride;
+    return _mm256_packs_epi32(floor_two_quads(y, high), floor_two_quads(y + 4, high + 4));
 }
-PRIMITIVE __m128i floor_4_doubles(const double *y, int scaled, double divisor) {
-    __m256d v = _mm256_loadu_pd(y);
-    if (scaled) v = _mm256_div_pd(v, _mm256_set1_pd(divisor));
-    return _mm256_cvttpd_epi32(_mm256_floor_pd(v));
+PRIMITIVE __m128i floor_8_doubles(const double *y) {
+    return _mm_packs_epi32(_mm256_cvtpd_epi32(_mm256_loadu_pd(y)),
+                           _mm256_cvtpd_epi32(_mm256_loadu_pd(y + 4)));
 }
-PRIMITIVE shorts join_halves(__m128i low, __m128i high) {
-    return _mm256_inserti128_si256(_mm256_castsi128_si256(low), high, 1);
+PRIMITIVE shorts floor_doubles(const double *y, ptrdiff_t stride) {
+    __m256i low = _mm256_castsi128_si256(floor_8_doubles(y));
+    return _mm256_inserti128_si256(low, floor_8_doubles(y + 8 * stride), 1);
 }
-PRIMITIVE shorts floor_doubles(const double *y, int scaled, double divisor) {
-    return join_halves(_mm_packs_epi32(floor_4_doubles(y, scaled, divisor),
-                                       floor_4_doubles(y + 4, scaled, divisor)),
-                       _mm_packs_epi32(floor_4_doubles(y + 8, scaled, divisor),
-                                       floor_4_doubles(y + 12, scaled, divisor)));
-}
-PRIMITIVE shorts load_tile_row(const int16_t *row, ptrdiff_t stride) {
-    return join_halves(_mm_loadu_si128((const __m128i *)row),
-                       _mm_loadu_si128((const __m128i *)(row + 8 * stride)));
+
+PRIMITIVE void expand_bits(uint32_t bits, int8_t *x) {
+    const int64_t next = 0x0101010101010101;
+    __m256i mask = _mm256_set1_epi64x((int64_t)BIT_OF_EACH_BYTE);
+    __m256i bytes = _mm256_shuffle_epi8(_mm256_set1_epi32((int32_t)bits),
+                                        _mm256_set_epi64x(3 * next, 2 * next, next, 0));
+    __m256i minus = _mm256_cmpeq_epi8(_mm256_and_si256(bytes, mask), mask);
+    _mm256_storeu_si256((__m256i *)x, _mm256_or_si256(minus, _mm256_set1_epi8(1)));
 }
 
 #elif defined(LANES_SSE2)
@@ -52,28 +52,26 @@ PRIMITIVE shorts load_tile_row(const int16_t *row, ptrdiff_t stride) {
 #define X86_BITS(name) _mm_##name##_si128
 typedef __m128i shorts;
 
-/* SSE2 has no floor: convert, then step down where that went up. */
-PRIMITIVE shorts floor_floats(const float *y, int scaled, float divisor) {
-    __m128 a = _mm_loadu_ps(y), b = _mm_loadu_ps(y + 4);
-    if (scaled) a = _mm_div_ps(a, _mm_set1_ps(divisor)), b = _mm_div_ps(b, _mm_set1_ps(divisor));
-    __m128i whole_a = _mm_cvttps_epi32(a), whole_b = _mm_cvttps_epi32(b);
-    __m128i above_a = _mm_castps_si128(_mm_cmplt_ps(a, _mm_cvtepi32_ps(whole_a)));
-    __m128i above_b = _mm_castps_si128(_mm_cmplt_ps(b, _mm_cvtepi32_ps(whole_b)));
-    return _mm_adds_epi16(_mm_packs_epi32(whole_a, whole_b), _mm_packs_epi32(above_a, above_b));
+#define floor_4_floats(y) _mm_cvtps_epi32(_mm_loadu_ps(y))
+#define floor_floats(y, stride) _mm_packs_epi32(floor_4_floats(y), floor_4_floats((y) + 4))
+PRIMITIVE __m128i floor_4_doubles(const double *y) {
+    return _mm_unpacklo_epi64(_mm_cvtpd_epi32(_mm_loadu_pd(y)),
+                              _mm_cvtpd_epi32(_mm_loadu_pd(y + 2)));
 }
-PRIMITIVE __m128i floor_2_doubles(const double *y, int scaled, double divisor) {
-    __m128d v = _mm_loadu_pd(y), rounder = _mm_set1_pd(ROUNDER);
-    if (scaled) v = _mm_div_pd(v, _mm_set1_pd(divisor));
-    __m128d whole = _mm_sub_pd(_mm_add_pd(v, rounder), rounder);
-    return _mm_cvttpd_epi32(_mm_sub_pd(whole, _mm_and_pd(_mm_cmplt_pd(v, whole), _mm_set1_pd(1))));
+#define floor_doubles(y, stride) _mm_packs_epi32(floor_4_doubles(y), floor_4_doubles((y) + 4))
+
+PRIMITIVE void store_symbols(__m128i bytes, int8_t *x) {
+    __m128i mask = _mm_set1_epi64x((int64_t)BIT_OF_EACH_BYTE);
+    __m128i minus = _mm_cmpeq_epi8(_mm_and_si128(bytes, mask), mask);
+    _mm_storeu_si128((__m128i *)x, _mm_or_si128(minus, _mm_set1_epi8(1)));
 }
-PRIMITIVE shorts floor_doubles(const double *y, int scaled, double divisor) {
-    return _mm_packs_epi32(_mm_unpacklo_epi64(floor_2_doubles(y, scaled, divisor),
-                                              floor_2_doubles(y + 2, scaled, divisor)),
-                           _mm_unpacklo_epi64(floor_2_doubles(y + 4, scaled, divisor),
-                                              floor_2_doubles(y + 6, scaled, divisor)));
+PRIMITIVE void expand_bits(uint32_t bits, int8_t *x) {
+    __m128i bytes = _mm_cvtsi32_si128((int32_t)bits);
+    bytes = _mm_unpacklo_epi8(bytes, bytes);
+    bytes = _mm_unpacklo_epi16(bytes, bytes);
+    store_symbols(_mm_shuffle_epi32(bytes, 0x50), x);
+    store_symbols(_mm_shuffle_epi32(bytes, 0xFA), x + 16);
 }
-#define load_tile_row(row, stride) load_shorts(row)
 
 #endif
 
@@ -91,6 +89,9 @@ PRIMITIVE shorts floor_doubles(const double *y, int scaled, double divisor) {
 #define or_shorts X86_BITS(or)
 #define halve_shorts(a) X86(srai_epi16)(a, 1)
 #define any_short_is(a, value) (X86(movemask_epi8)(X86(cmpeq_epi16)(a, all_shorts(value))) != 0)
+#define all_shorts_are(a, value) \
+    ((uint32_t)X86(movemask_epi8)(X86(cmpeq_epi16)(a, all_shorts(value))) == \
+     UINT32_MAX >> (32 - 2 * SHORT_LANES))
 #define zip_low(bits, a, b) X86(unpacklo_epi##bits)(a, b)
 #define zip_high(bits, a, b) X86(unpackhi_epi##bits)(a, b)
 
@@ -111,34 +112,34 @@ typedef int16x8_t shorts;
 #define or_shorts vorrq_s16
 #define halve_shorts(a) vshrq_n_s16(a, 1)
 #define any_short_is(a, value) (vmaxvq_u16(vceqq_s16(a, all_shorts(value))) != 0)
+#define all_shorts_are(a, value) (vminvq_u16(vceqq_s16(a, all_shorts(value))) != 0)
 #define NEON_ZIP(half, bits, a, b) \
     vreinterpretq_s16_u##bits(     \
         vzip##half##q_u##bits(vreinterpretq_u##bits##_s16(a), vreinterpretq_u##bits##_s16(b)))
 #define zip_low(bits, a, b) NEON_ZIP(1, bits, a, b)
 #define zip_high(bits, a, b) NEON_ZIP(2, bits, a, b)
-#define load_tile_row(row, stride) load_shorts(row)
 
 /* NEON converts NaN to 0, so whatever is out of range is replaced first. */
-PRIMITIVE int16x4_t floor_4_floats(const float *y, int scaled, float divisor) {
+PRIMITIVE int16x4_t floor_4_floats(const float *y) {
     float32x4_t v = vld1q_f32(y), lowest = vdupq_n_f32(INT16_MIN);
-    if (scaled) v = vdivq_f32(v, vdupq_n_f32(divisor));
     return vmovn_s32(vcvtmq_s32_f32(vbslq_f32(vcaltq_f32(v, lowest), v, lowest)));
 }
-PRIMITIVE shorts floor_floats(const float *y, int scaled, float divisor) {
-    return vcombine_s16(floor_4_floats(y, scaled, divisor), floor_4_floats(y + 4, scaled, divisor));
-}
-PRIMITIVE int32x2_t floor_2_doubles(const double *y, int scaled, double divisor) {
+PRIMITIVE int32x2_t floor_2_doubles(const double *y) {
     float64x2_t v = vld1q_f64(y), lowest = vdupq_n_f64(INT16_MIN);
-    if (scaled) v = vdivq_f64(v, vdupq_n_f64(divisor));
     return vmovn_s64(vcvtmq_s64_f64(vbslq_f64(vcaltq_f64(v, lowest), v, lowest)));
 }
-PRIMITIVE int16x4_t floor_4_doubles(const double *y, int scaled, double divisor) {
-    return vmovn_s32(
-        vcombine_s32(floor_2_doubles(y, scaled, divisor), floor_2_doubles(y + 2, scaled, divisor)));
+#define floor_4_doubles(y) vmovn_s32(vcombine_s32(floor_2_doubles(y), floor_2_doubles((y) + 2)))
+#define floor_floats(y, stride) vcombine_s16(floor_4_floats(y), floor_4_floats((y) + 4))
+#define floor_doubles(y, stride) vcombine_s16(floor_4_doubles(y), floor_4_doubles((y) + 4))
+
+PRIMITIVE void store_symbols(uint32_t bits, int8_t *x) {
+    uint8x16_t bytes = vcombine_u8(vdup_n_u8((uint8_t)bits), vdup_n_u8((uint8_t)(bits >> 8)));
+    uint8x16_t minus = vtstq_u8(bytes, vreinterpretq_u8_u64(vdupq_n_u64(BIT_OF_EACH_BYTE)));
+    vst1q_s8(x, vreinterpretq_s8_u8(vorrq_u8(minus, vdupq_n_u8(1))));
 }
-PRIMITIVE shorts floor_doubles(const double *y, int scaled, double divisor) {
-    return vcombine_s16(floor_4_doubles(y, scaled, divisor),
-                        floor_4_doubles(y + 4, scaled, divisor));
+PRIMITIVE void expand_bits(uint32_t bits, int8_t *x) {
+    store_symbols(bits, x);
+    store_symbols(bits >> 16, x + 16);
 }
 
 #else /* plain C, one lane */
@@ -160,31 +161,58 @@ PRIMITIVE shorts max_shorts(shorts a, shorts b) { return a > b ? a : b; }
 #define or_shorts(a, b) ((shorts)((a) | (b)))
 #define halve_shorts(a) ((shorts)((a) >> 1))
 #define any_short_is(a, value) ((a) == (value))
+#define all_shorts_are any_short_is
 PRIMITIVE shorts floor_one(double v) { return fabs(v) < 32768 ? (shorts)floor(v) : INT16_MIN; }
-#define floor_floats(y, scaled, divisor) floor_one((float)(*(y) / (float)(divisor)))
-#define floor_doubles(y, scaled, divisor) floor_one(*(y) / (divisor))
+#define floor_floats(y, stride) floor_one(*(y))
+#define floor_doubles(y, stride) floor_one(*(y))
+PRIMITIVE void expand_bits(uint32_t bits, int8_t *x) {
+    for (int bit = 0; bit < 32; bit++) x[bit] = bits >> bit & 1 ? -1 : 1;
+}
 
 #endif
 
-PRIMITIVE void transpose_tile(const int16_t *from, ptrdiff_t from_stride, int16_t *to,
-                              ptrdiff_t to_stride) {
+/* With x86's rounding mode set to "down", conversion is a floor: one instruction, even on SSE2. */
+#define begin_floors() change_x86_float_mode(0x6000, 0x2000)
+#define end_floors restore_x86_float_mode
+
 #if SHORT_LANES == 1
-    for (int column = 0; column < 8; column++) to[column * to_stride] = from[column];
+#define FLOOR_TILE(floor_row)                                          \
+    shorts least = 0;                                                  \
+    for (int column = 0; column < 8; column++) {                       \
+        to[column * to_stride] = floor_row(y + column, stride);        \
+        least = min_shorts(least, to[column * to_stride]);             \
+    }                                                                  \
+    return least
 #else
-#define ROW(i) load_tile_row(from + (i) * from_stride, from_stride)
 #define ZIP(bits, a, b, low, high) shorts low = zip_low(bits, a, b), high = zip_high(bits, a, b)
-#define ZIP_AND_STORE(a, b, i)                                  \
-    store_shorts(to + (i) * to_stride, zip_low(64, a, b));      \
+#define FLOOR_AND_ZIP(floor_row, i, low, high)                         \
+    first = floor_row(y + (i) * stride, stride);                       \
+    second = floor_row(y + ((i) + 1) * stride, stride);                \
+    least = min_shorts(least, min_shorts(first, second));              \
+    ZIP(16, first, second, low, high)
+#define ZIP_AND_STORE(a, b, i)                                         \
+    store_shorts(to + (i) * to_stride, zip_low(64, a, b));             \
     store_shorts(to + ((i) + 1) * to_stride, zip_high(64, a, b))
-    shorts r0 = ROW(0), r1 = ROW(1), r2 = ROW(2), r3 = ROW(3);
-    shorts r4 = ROW(4), r5 = ROW(5), r6 = ROW(6), r7 = ROW(7);
-    ZIP(16, r0, r1, a0, a1); ZIP(16, r2, r3, a2, a3);
-    ZIP(16, r4, r5, a4, a5); ZIP(16, r6, r7, a6, a7);
-    ZIP(32, a0, a2, b0, b1); ZIP(32, a1, a3, b2, b3);
-    ZIP(32, a4, a6, b4, b5); ZIP(32, a5, a7, b6, b7);
-    ZIP_AND_STORE(b0, b4, 0); ZIP_AND_STORE(b1, b5, 2);
-    ZIP_AND_STORE(b2, b6, 4); ZIP_AND_STORE(b3, b7, 6);
+#define FLOOR_TILE(floor_row)                                          \
+    shorts first, second, least = all_shorts(0);                       \
+    FLOOR_AND_ZIP(floor_row, 0, a0, a1);                               \
+    FLOOR_AND_ZIP(floor_row, 2, a2, a3);                               \
+    FLOOR_AND_ZIP(floor_row, 4, a4, a5);                               \
+    FLOOR_AND_ZIP(floor_row, 6, a6, a7);                               \
+    ZIP(32, a0, a2, b0, b1); ZIP(32, a1, a3, b2, b3);                  \
+    ZIP(32, a4, a6, b4, b5); ZIP(32, a5, a7, b6, b7);                  \
+    ZIP_AND_STORE(b0, b4, 0); ZIP_AND_STORE(b1, b5, 2);                \
+    ZIP_AND_STORE(b2, b6, 4); ZIP_AND_STORE(b3, b7, 6);                \
+    return least
 #endif
+
+PRIMITIVE shorts floor_float_tile(const float *y, ptrdiff_t stride, int16_t *to,
+                                  ptrdiff_t to_stride) {
+    FLOOR_TILE(floor_floats);
+}
+PRIMITIVE shorts floor_double_tile(const double *y, ptrdiff_t stride, int16_t *to,
+                                   ptrdiff_t to_stride) {
+    FLOOR_TILE(floor_doubles);
 }
 
 #endif

@@ -1,5 +1,5 @@
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int16_t
+from libc.stdint cimport int8_t, int16_t, uint32_t
 
 
 cdef extern from "lanes_shorts.h" nogil:
@@ -19,9 +19,10 @@ cdef extern from "lanes_shorts.h" nogil:
     shorts or_shorts(shorts a, shorts b)
     shorts halve_shorts(shorts a)  # rounds down
     bint any_short_is(shorts a, int value)
-    shorts floor_floats(const float* y, bint scaled, float divisor)
-    shorts floor_doubles(const double* y, bint scaled, double divisor)
-    void transpose_tile(
-        const int16_t* source, ptrdiff_t source_stride, int16_t* target, ptrdiff_t target_stride
-    )
+    bint all_shorts_are(shorts a, int value)
+    unsigned begin_floors()
+    void end_floors(unsigned saved)
+    shorts floor_float_tile(const float* y, ptrdiff_t stride, int16_t* to, ptrdiff_t to_stride)
+    shorts floor_double_tile(const double* y, ptrdiff_t stride, int16_t* to, ptrdiff_t to_stride)
+    void expand_bits(uint32_t bits, int8_t* x)
     void prefetch(const void* address)

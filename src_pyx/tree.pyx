@@ -99,6 +99,8 @@ cdef int decode_once(
 
 
 cdef const double* strided(const double[:, :] values, int64_t* strides) noexcept:
+    if values is None:
+        return NULL
     strides[0] = values.strides[0] // <Py_ssize_t>sizeof(double)
     strides[1] = values.strides[1] // <Py_ssize_t>sizeof(double)
     return &values[0, 0]
@@ -143,8 +145,8 @@ cdef class Tree:
         else:
             floats = y
             batch.y = &floats[0, 0]
-        batch.noise_var = NULL if noise_var is None else strided(noise_var, batch.noise_var_strides)
-        batch.prior = NULL if prior is None else strided(prior, batch.prior_strides)
+        batch.noise_var = strided(noise_var, batch.noise_var_strides)
+        batch.prior = strided(prior, batch.prior_strides)
         if method == UDFAST_FDA or method == UDFAST_ML:
             symbols = out
             target = &symbols[0, 0]

@@ -4,9 +4,9 @@
 leave what they allocated for `release_plan`.
 """
 
-from libc.stdint cimport int8_t, int16_t, int32_t, uint8_t, uint16_t
-from libc.stdlib cimport calloc, malloc
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int8_t, int16_t, int32_t, uint16_t
+from libc.stdlib cimport malloc
+from libc.string cimport memset
 
 from tree_types cimport TABLE_CHIPS, TABLE_USERS, Leaf, LeafTable, active_user, find_word, lookup_slot
 from udfast._kernels.fda_steps cimport decode_subtree
@@ -96,7 +96,7 @@ cdef bint is_rounding(
 cdef int tabulate(LeafTable* table, const int8_t* rows, int chips, int users) noexcept nogil:
     """Runs the step-by-step decoder on one point of every cell between its thresholds."""
     cdef int cells[TABLE_CHIPS]
-    cdef int chip, weight, width, size = TABLE_USERS
+    cdef int chip, weight, width, size = 2
     for chip in reversed(range(chips)):
         # Thresholds are even on a chip of odd weight. On the others, any integer may be one.
         weight = row_weight(rows + chip * users, users)
@@ -107,21 +107,23 @@ cdef int tabulate(LeafTable* table, const int8_t* rows, int chips, int users) no
         table.origin -= table.low[chip] * table.stride[chip]
         size *= cells[chip]
     table.count_stride = size
-    table.entries = <uint8_t*>calloc(users + 1, size)
-    table.marked = <uint8_t*>calloc(users + 1, size)
+    table.entries = <int16_t*>malloc((users + 1) * size * sizeof(int16_t))
+    table.marked = <int16_t*>malloc((users + 1) * size * sizeof(int16_t))
     if not (table.entries and table.marked):
         return UDFAST_NO_MEMORY
 
     cdef double y[TABLE_CHIPS]
-    cdef int entry, rest, comparisons = 0
-    cdef int8_t* x
-    for entry in range((users + 1) * size // TABLE_USERS):
-        rest = entry
+    cdef int8_t x[TABLE_USERS]
+    cdef int entry, rest, user, bits, comparisons = 0
+    for entry in range((users + 1) * size):
+        rest = entry // 2
         for chip in reversed(range(chips)):
             y[chip] = table.low[chip] - table.mask[chip] * (rest % cells[chip]) + 0.5
             rest //= cells[chip]
-        x = <int8_t*>table.entries + entry * TABLE_USERS
         decode_subtree(y, chips, users, rest, x, &comparisons)
-        if is_rounding(x, y, rows, chips, users):
-            memcpy(table.marked + entry * TABLE_USERS, x, TABLE_USERS)
+        bits = entry % 2 << users
+        for user in range(users):
+            bits |= (x[user] < 0) << user
+        table.entries[entry] = bits
+        table.marked[entry] = bits if is_rounding(x, y, rows, chips, users) else -1
     return UDFAST_OK

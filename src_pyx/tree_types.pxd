@@ -1,6 +1,6 @@
 # What the kernels of the recursive codes share: the plan of a code, and a batch to decode.
 
-from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint16_t, uint64_t
 
 
 cdef enum:
@@ -37,11 +37,12 @@ cdef struct Leaf:
     int lookup_mask
 
 
-# The step-by-step decision for every count and every cell of a leaf's chips. The entry of the
-# floors f lies at the byte: origin + n * count_stride + sum((clamp(f) & mask) * stride).
+# The step-by-step decision for every count and every cell of a leaf's chips: the bits of its
+# users, and above them the bit of the middle user who follows. The entry for the floors f is at
+# origin + n * count_stride + sum((clamp(f) & mask) * stride) + middle bit.
 cdef struct LeafTable:
-    uint8_t* entries  # TABLE_USERS symbols each; NULL where the seed has no step-by-step decoder
-    uint8_t* marked  # the same, with every symbol 0 unless the word is the rounding of the cell
+    int16_t* entries  # NULL where the seed has no step-by-step decoder
+    int16_t* marked  # the same, but -1 where the word is not the rounding of the cell
     int origin
     int count_stride
     int low[TABLE_CHIPS]

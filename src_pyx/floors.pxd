@@ -1,0 +1,87 @@
+# A block of received vectors as columns of int16 floors: all that the FDA needs of them.
+# The same pass finds NaN and infinity.
+
+from cython cimport floating
+from libc.float cimport DBL_MAX
+from libc.stdint cimport INT16_MAX, INT16_MIN, int16_t
+from libc.string cimport memset
+
+from lanes_shorts cimport (
+    SHORT_LANES, all_shorts, any_short_is, begin_floors, end_floors, floor_double_tile,
+    floor_float_tile, min_shorts, shorts,
+)
+from tree_costs cimport clip
+
+
+cdef enum:
+    TILE = 8  # chips
+    MIN_TILED_ROWS = 3
+
+
+cdef struct Columns:
+    int16_t* floors  # chips, rounded up to whole tiles, x stride
+    Py_ssize_t stride
+    void* staging  # room for stride x chips + TILE doubles
+
+
+cdef inline bint floor_tiles(
+    const floating* y, int rows, Py_ssize_t chips, Columns columns
+) noexcept nogil:
+    """Reads whole tiles, past the last row and chip. False if anything is huge or not finite."""
+    cdef shorts least = all_shorts(0)
+    cdef Py_ssize_t row = 0, chip
+    cdef int16_t* target
+    cdef unsigned saved = begin_floors()
+    while row < rows:
+        chip, target = 0, columns.floors + row
+        while chip < chips:
+            if floating is float:
+                least = min_shorts(least, floor_float_tile(y + chip, chips, target, columns.stride))
+            else:
+                least = min_shorts(least, floor_double_tile(y + chip, chips, target, columns.stride))
+            chip += TILE
+            target += TILE * columns.stride
+        row += SHORT_LANES
+        y += SHORT_LANES * chips
+    end_floors(saved)
+    return not any_short_is(least, INT16_MIN)
+
+
+cdef inline bint floor_one_by_one(
+    const floating* y, int rows, Py_ssize_t chips, floating amplitude, Columns columns
+) noexcept nogil:
+    cdef Py_ssize_t row, chip
+    cdef double value
+    cdef int whole
+    for row in range(rows):
+        for chip in range(chips):
+            value = y[chip] if amplitude == 1 else <floating>(y[chip] / amplitude)
+            if not abs(value) < INT16_MAX:
+                if not abs(y[chip]) <= DBL_MAX:
+                    return False
+                value = clip(value, INT16_MAX)
+            whole = <int>value
+            columns.floors[chip * columns.stride + row] = whole - (whole > value)
+        y += chips
+    return True
+
+
+cdef inline bint floor_columns(
+    const floating* y, int rows, int rows_left, int chips, floating amplitude, Columns columns
+) noexcept nogil:
+    """floor(y / amplitude), saturated. False if y is not finite. `rows_left` rows may be read."""
+    if rows < MIN_TILED_ROWS:
+        return floor_one_by_one(y, rows, chips, amplitude, columns)
+    cdef const floating* source = y
+    cdef floating* staged = <floating*>columns.staging
+    cdef Py_ssize_t index, size = rows * chips
+    cdef int tiled_rows = (rows + SHORT_LANES - 1) // SHORT_LANES * SHORT_LANES
+    cdef int reach = tiled_rows * chips + (-chips & TILE - 1)
+    if amplitude != 1 or reach > rows_left * chips:
+        for index in range(size):
+            staged[index] = y[index] / amplitude
+        memset(staged + size, 0, (reach - size) * sizeof(floating))
+        source = staged
+    if floor_tiles(source, rows, chips, columns):
+        return True
+    return floor_one_by_one(y, rows, chips, amplitude, columns)
