@@ -8,13 +8,14 @@ from libc.string cimport memset
 
 from lanes_shorts cimport (
     SHORT_LANES, all_shorts, any_short_is, begin_floors, end_floors, floor_double_tile,
-    floor_float_tile, min_shorts, shorts,
+    floor_float_tile, min_shorts, prefetch, shorts,
 )
 from tree_costs cimport clip
 
 
 cdef enum:
     TILE = 8  # chips
+    CACHE_LINE = 64
     MIN_TILED_ROWS = 3
 
 
@@ -31,6 +32,8 @@ cdef inline bint floor_tiles(
     cdef shorts least = all_shorts(0)
     cdef Py_ssize_t row = 0, chip
     cdef int16_t* target
+    cdef size_t ahead = <size_t>(y + rows * chips)  # the first half of the next block
+    cdef size_t _line
     cdef unsigned saved = begin_floors()
     while row < rows:
         chip, target = 0, columns.floors + row
@@ -39,6 +42,9 @@ cdef inline bint floor_tiles(
                 least = min_shorts(least, floor_float_tile(y + chip, chips, target, columns.stride))
             else:
                 least = min_shorts(least, floor_double_tile(y + chip, chips, target, columns.stride))
+            for _line in range(SHORT_LANES * TILE * sizeof(floating) // (2 * CACHE_LINE)):
+                prefetch(ahead)
+                ahead += CACHE_LINE
             chip += TILE
             target += TILE * columns.stride
         row += SHORT_LANES

@@ -61,9 +61,9 @@ PRIMITIVE void restore_x86_float_mode(unsigned saved) {
 #define restore_x86_float_mode(saved) ((void)(saved))
 #endif
 
-PRIMITIVE void prefetch(const void *address) {
+PRIMITIVE void prefetch(size_t address) {
 #if defined(__GNUC__)
-    __builtin_prefetch(address);
+    __builtin_prefetch((const void *)address);
 #elif defined(LANES_X86)
     _mm_prefetch((const char *)address, _MM_HINT_T0);
 #else

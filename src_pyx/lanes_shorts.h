@@ -3,7 +3,7 @@
  * The floor_*_tile functions read SHORT_LANES rows of 8 reals, store their floors as 8 rows of
  * SHORT_LANES values, and return lanes that hold the least. They saturate; NaN and infinity give
  * INT16_MIN, and so may any value beyond int16. They work only between begin_floors and end_floors.
- * expand_bits turns 32 bits, lowest first, into 32 symbols: +1 for 0 and -1 for 1.
+ * expand_bits turns 64 bits, lowest first, into 64 symbols: +1 for 0 and -1 for 1.
  */
 #ifndef UDFAST_LANES_SHORTS_H
 #define UDFAST_LANES_SHORTS_H
@@ -19,14 +19,6 @@
 #define X86_BITS(name) _mm256_##name##_si256
 typedef __m256i shorts;
 
-PRIMITIVE __m256i floor_two_quads(const float *low, const float *high) {
-    __m256 first = _mm256_castps128_ps256(_mm_loadu_ps(low));
-    return _mm256_cvtps_epi32(_mm256_insertf128_ps(first, _mm_loadu_ps(high), 1));
-}
-PRIMITIVE shorts floor_floats(const float *y, ptrdiff_t stride) {
-    const float *high = y + 8 * stride;
-    return _mm256_packs_epi32(floor_two_quads(y, high), floor_two_quads(y + 4, high + 4));
-}
 PRIMITIVE __m128i floor_8_doubles(const double *y) {
     return _mm_packs_epi32(_mm256_cvtpd_epi32(_mm256_loadu_pd(y)),
                            _mm256_cvtpd_epi32(_mm256_loadu_pd(y + 4)));
@@ -36,13 +28,18 @@ PRIMITIVE shorts floor_doubles(const double *y, ptrdiff_t stride) {
     return _mm256_inserti128_si256(low, floor_8_doubles(y + 8 * stride), 1);
 }
 
-PRIMITIVE void expand_bits(uint32_t bits, int8_t *x) {
-    const int64_t next = 0x0101010101010101;
+PRIMITIVE void store_symbols(__m256i bytes, int64_t first, int8_t *x) {
+    const int64_t each = 0x0101010101010101;
     __m256i mask = _mm256_set1_epi64x((int64_t)BIT_OF_EACH_BYTE);
-    __m256i bytes = _mm256_shuffle_epi8(_mm256_set1_epi32((int32_t)bits),
-                                        _mm256_set_epi64x(3 * next, 2 * next, next, 0));
+    bytes = _mm256_shuffle_epi8(bytes, _mm256_set_epi64x((first + 3) * each, (first + 2) * each,
+                                                         (first + 1) * each, first * each));
     __m256i minus = _mm256_cmpeq_epi8(_mm256_and_si256(bytes, mask), mask);
     _mm256_storeu_si256((__m256i *)x, _mm256_or_si256(minus, _mm256_set1_epi8(1)));
+}
+PRIMITIVE void expand_bits(const uint8_t *bits, int8_t *x) {
+    __m256i bytes = _mm256_broadcastq_epi64(_mm_loadl_epi64((const __m128i *)bits));
+    store_symbols(bytes, 0, x);
+    store_symbols(bytes, 4, x + 32);
 }
 
 #elif defined(LANES_SSE2)
@@ -65,12 +62,14 @@ PRIMITIVE void store_symbols(__m128i bytes, int8_t *x) {
     __m128i minus = _mm_cmpeq_epi8(_mm_and_si128(bytes, mask), mask);
     _mm_storeu_si128((__m128i *)x, _mm_or_si128(minus, _mm_set1_epi8(1)));
 }
-PRIMITIVE void expand_bits(uint32_t bits, int8_t *x) {
-    __m128i bytes = _mm_cvtsi32_si128((int32_t)bits);
+PRIMITIVE void expand_bits(const uint8_t *bits, int8_t *x) {
+    __m128i bytes = _mm_loadl_epi64((const __m128i *)bits);
     bytes = _mm_unpacklo_epi8(bytes, bytes);
-    bytes = _mm_unpacklo_epi16(bytes, bytes);
-    store_symbols(_mm_shuffle_epi32(bytes, 0x50), x);
-    store_symbols(_mm_shuffle_epi32(bytes, 0xFA), x + 16);
+    __m128i low = _mm_unpacklo_epi16(bytes, bytes), high = _mm_unpackhi_epi16(bytes, bytes);
+    store_symbols(_mm_shuffle_epi32(low, 0x50), x);
+    store_symbols(_mm_shuffle_epi32(low, 0xFA), x + 16);
+    store_symbols(_mm_shuffle_epi32(high, 0x50), x + 32);
+    store_symbols(_mm_shuffle_epi32(high, 0xFA), x + 48);
 }
 
 #endif
@@ -132,14 +131,12 @@ PRIMITIVE int32x2_t floor_2_doubles(const double *y) {
 #define floor_floats(y, stride) vcombine_s16(floor_4_floats(y), floor_4_floats((y) + 4))
 #define floor_doubles(y, stride) vcombine_s16(floor_4_doubles(y), floor_4_doubles((y) + 4))
 
-PRIMITIVE void store_symbols(uint32_t bits, int8_t *x) {
-    uint8x16_t bytes = vcombine_u8(vdup_n_u8((uint8_t)bits), vdup_n_u8((uint8_t)(bits >> 8)));
-    uint8x16_t minus = vtstq_u8(bytes, vreinterpretq_u8_u64(vdupq_n_u64(BIT_OF_EACH_BYTE)));
-    vst1q_s8(x, vreinterpretq_s8_u8(vorrq_u8(minus, vdupq_n_u8(1))));
-}
-PRIMITIVE void expand_bits(uint32_t bits, int8_t *x) {
-    store_symbols(bits, x);
-    store_symbols(bits >> 16, x + 16);
+PRIMITIVE void expand_bits(const uint8_t *bits, int8_t *x) {
+    for (int byte = 0; byte < 8; byte += 2) {
+        uint8x16_t bytes = vcombine_u8(vdup_n_u8(bits[byte]), vdup_n_u8(bits[byte + 1]));
+        uint8x16_t minus = vtstq_u8(bytes, vreinterpretq_u8_u64(vdupq_n_u64(BIT_OF_EACH_BYTE)));
+        vst1q_s8(x + 8 * byte, vreinterpretq_s8_u8(vorrq_u8(minus, vdupq_n_u8(1))));
+    }
 }
 
 #else /* plain C, one lane */
@@ -165,8 +162,8 @@ PRIMITIVE shorts max_shorts(shorts a, shorts b) { return a > b ? a : b; }
 PRIMITIVE shorts floor_one(double v) { return fabs(v) < 32768 ? (shorts)floor(v) : INT16_MIN; }
 #define floor_floats(y, stride) floor_one(*(y))
 #define floor_doubles(y, stride) floor_one(*(y))
-PRIMITIVE void expand_bits(uint32_t bits, int8_t *x) {
-    for (int bit = 0; bit < 32; bit++) x[bit] = bits >> bit & 1 ? -1 : 1;
+PRIMITIVE void expand_bits(const uint8_t *bits, int8_t *x) {
+    for (int bit = 0; bit < 64; bit++) x[bit] = bits[bit / 8] >> bit % 8 & 1 ? -1 : 1;
 }
 
 #endif
@@ -206,9 +203,39 @@ PRIMITIVE void expand_bits(uint32_t bits, int8_t *x) {
     return least
 #endif
 
+#ifdef LANES_AVX2
+/* Packing two rows puts columns 0-3 in the low half and 4-7 in the high one. Storing the halves
+ * apart is cheaper than any shuffle across them. */
+PRIMITIVE shorts floor_two_rows(const float *y, ptrdiff_t stride) {
+    return _mm256_packs_epi32(_mm256_cvtps_epi32(_mm256_loadu_ps(y)),
+                              _mm256_cvtps_epi32(_mm256_loadu_ps(y + 4 * stride)));
+}
+PRIMITIVE void store_halves(int16_t *to, ptrdiff_t to_stride, shorts a) {
+    _mm_storeu_si128((__m128i *)to, _mm256_castsi256_si128(a));
+    _mm_storeu_si128((__m128i *)(to + 4 * to_stride), _mm256_extracti128_si256(a, 1));
+}
+PRIMITIVE shorts floor_8_rows(const float *y, ptrdiff_t stride, int16_t *to, ptrdiff_t to_stride) {
+    shorts r0 = floor_two_rows(y, stride), r1 = floor_two_rows(y + stride, stride);
+    shorts r2 = floor_two_rows(y + 2 * stride, stride), r3 = floor_two_rows(y + 3 * stride, stride);
+    ZIP(16, r0, r1, a0, a1); ZIP(16, r2, r3, a2, a3);
+    ZIP(32, a0, a2, b0, b1); ZIP(32, a1, a3, b2, b3);
+    ZIP(64, b0, b2, c0, c1); ZIP(64, b1, b3, c2, c3);
+    store_halves(to, to_stride, c0);
+    store_halves(to + to_stride, to_stride, c1);
+    store_halves(to + 2 * to_stride, to_stride, c2);
+    store_halves(to + 3 * to_stride, to_stride, c3);
+    return min_shorts(min_shorts(r0, r1), min_shorts(r2, r3));
+}
+#endif
+
 PRIMITIVE shorts floor_float_tile(const float *y, ptrdiff_t stride, int16_t *to,
                                   ptrdiff_t to_stride) {
+#ifdef LANES_AVX2
+    shorts least = floor_8_rows(y, stride, to, to_stride);
+    return min_shorts(least, floor_8_rows(y + 8 * stride, stride, to + 8, to_stride));
+#else
     FLOOR_TILE(floor_floats);
+#endif
 }
 PRIMITIVE shorts floor_double_tile(const double *y, ptrdiff_t stride, int16_t *to,
                                    ptrdiff_t to_stride) {

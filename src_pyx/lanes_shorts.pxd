@@ -1,5 +1,5 @@
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int8_t, int16_t, uint32_t
+from libc.stdint cimport int8_t, int16_t, uint8_t
 
 
 cdef extern from "lanes_shorts.h" nogil:
@@ -24,5 +24,5 @@ cdef extern from "lanes_shorts.h" nogil:
     void end_floors(unsigned saved)
     shorts floor_float_tile(const float* y, ptrdiff_t stride, int16_t* to, ptrdiff_t to_stride)
     shorts floor_double_tile(const double* y, ptrdiff_t stride, int16_t* to, ptrdiff_t to_stride)
-    void expand_bits(uint32_t bits, int8_t* x)
-    void prefetch(const void* address)
+    void expand_bits(const uint8_t* bits, int8_t* x)
+    void prefetch(size_t address)  # of any memory, or none

@@ -3,7 +3,7 @@
 #
 # The functions are small and are called with constants, so each shape gets fixed shifts.
 
-from libc.stdint cimport int8_t, int16_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, int16_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from lanes_shorts cimport expand_bits, prefetch
@@ -18,10 +18,11 @@ cdef struct Stream:
     const int16_t* table
     const int16_t* places  # leaves x ROWS
     int16_t* doubts  # ROWS
-    # The memory that later stages need, fetched a little with each group.
-    const char* next_input
+    # Memory that later stages need. The floors fetch the first half of the next input, and the
+    # groups fetch the rest: requests that come in bursts would stall.
+    size_t next_input
     Py_ssize_t group_bytes
-    const int8_t* output
+    size_t output
     uint8_t* end
     uint64_t carry  # the bits past `end`
     unsigned skew  # how many of them belong to earlier vectors
@@ -65,8 +66,6 @@ cdef inline void append_group(
     memcpy(stream.end, &bits, sizeof(bits))
     stream.end += (lag + size) >> 3
     stream.carry = bits >> ((lag + size) & ~7)
-    prefetch(stream.next_input)
-    stream.next_input += stream.group_bytes
 
 
 cdef inline bint append_vectors(
@@ -79,6 +78,9 @@ cdef inline bint append_vectors(
     if step & 1:
         prefetch(stream.output)
         stream.output += 2 * size
+    else:
+        prefetch(stream.next_input)
+        stream.next_input += stream.group_bytes
     return row + vectors < rows
 
 
@@ -112,6 +114,8 @@ cdef inline void stream_long_vectors(Stream stream, int rows, int users, int lea
             append_group(&stream, places, row, users, GROUP, 0, size)
             append_group(&stream, places + GROUP * ROWS, row, users, GROUP, size & 7, size)
             places += 2 * GROUP * ROWS
+            prefetch(stream.next_input)
+            stream.next_input += stream.group_bytes
             prefetch(stream.output)
             stream.output += 2 * size
         stream.end[0] = <uint8_t>stream.carry
@@ -144,17 +148,11 @@ cdef inline void stream_leaves(const Stream* stream, int rows, int leaves, int u
 
 cdef inline void write_symbols(const uint8_t* bits, int size, int8_t* x) noexcept nogil:
     cdef int8_t last[64]
-    cdef uint32_t[2] words
-    cdef int _pair
-    for _pair in range(size >> 6):
-        memcpy(&words[0], bits, 4)
-        memcpy(&words[1], bits + 4, 4)
-        expand_bits(words[0], x)
-        expand_bits(words[1], x + 32)
+    cdef int _step
+    for _step in range(size >> 6):
+        expand_bits(bits, x)
         bits += 8
         x += 64
     if size & 63:
-        memcpy(words, bits, 8)
-        expand_bits(words[0], last)
-        expand_bits(words[1], last + 32)
+        expand_bits(bits, last)
         memcpy(x, last, size & 63)

@@ -216,7 +216,7 @@ cdef int64_t walk(
     cdef int rows, readable, used
     cdef int64_t found = 0
     cdef const char* y
-    cdef const char* ahead
+    cdef size_t ahead
     cdef int8_t* target
     cdef Stream stream
     while start < stop:
@@ -241,10 +241,10 @@ cdef int64_t walk(
             write_by_search(plan, batch, block, start, rows, target, note_doubts)
         else:
             locate_leaves(plan, block, used)
-            ahead = y + rows * plan.chips * item if 2 * rows <= readable else y
+            ahead = <size_t>y + rows * plan.chips * item * 3 // 2
             stream = Stream(
-                table + plan.table.origin, block.counts, block.doubts, ahead, group_bytes, target,
-                block.bits, 0, 0,
+                table + plan.table.origin, block.counts, block.doubts, ahead, group_bytes,
+                <size_t>target, block.bits, 0, 0,
             )
             stream_leaves(&stream, rows, plan.leaves, plan.leaf.users)
             write_symbols(block.bits, rows * plan.users, target)
