@@ -13,6 +13,7 @@ typedef __m256d half_pack;
 #define shift_up(a) _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(a), 52))
 #define shift_down(a) _mm256_castsi256_pd(_mm256_srli_epi64(_mm256_castpd_si256(a), 52))
 #define or_bits _mm256_or_pd
+#define if_less(a, b, value) _mm256_and_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ), value)
 
 #elif defined(LANES_SSE2)
 #define REAL_LANES 4
@@ -22,6 +23,7 @@ typedef __m128d half_pack;
 #define shift_up(a) _mm_castsi128_pd(_mm_slli_epi64(_mm_castpd_si128(a), 52))
 #define shift_down(a) _mm_castsi128_pd(_mm_srli_epi64(_mm_castpd_si128(a), 52))
 #define or_bits _mm_or_pd
+#define if_less(a, b, value) _mm_and_pd(_mm_cmplt_pd(a, b), value)
 
 #elif defined(LANES_NEON)
 #define REAL_LANES 4
@@ -32,6 +34,7 @@ typedef float64x2_t half_pack;
 #define shift_down(a) vreinterpretq_f64_u64(vshrq_n_u64(vreinterpretq_u64_f64(a), 52))
 #define or_bits(a, b) \
     vreinterpretq_f64_u64(vorrq_u64(vreinterpretq_u64_f64(a), vreinterpretq_u64_f64(b)))
+#define if_less(a, b, value) vbslq_f64(vcltq_f64(a, b), value, vdupq_n_f64(0))
 
 #else
 #define REAL_LANES 2
@@ -49,6 +52,7 @@ PRIMITIVE double double_of(uint64_t bits) { double a; memcpy(&a, &bits, 8); retu
 #define shift_up(a) double_of(bits_of(a) << 52)
 #define shift_down(a) double_of(bits_of(a) >> 52)
 #define or_bits(a, b) double_of(bits_of(a) | bits_of(b))
+#define if_less(a, b, value) ((a) < (b) ? (value) : 0)
 #endif
 
 typedef struct { half_pack low, high; } reals;
@@ -65,6 +69,12 @@ PRIMITIVE reals all_reals(double value) {
     }
 ELEMENTWISE(add) ELEMENTWISE(sub) ELEMENTWISE(mul) ELEMENTWISE(div)
 ELEMENTWISE(min) ELEMENTWISE(max)
+
+/* value where a < b, and 0 elsewhere. */
+PRIMITIVE reals where_less(reals a, reals b, reals value) {
+    reals result = {if_less(a.low, b.low, value.low), if_less(a.high, b.high, value.high)};
+    return result;
+}
 
 /* 2^k, for whole k from -1022 to 1023; and 0 for k = -1023. */
 PRIMITIVE reals power_of_two(reals k) {

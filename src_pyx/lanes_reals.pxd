@@ -13,6 +13,7 @@ cdef extern from "lanes_reals.h" nogil:
     reals div "div_reals"(reals a, reals b)
     reals lesser "min_reals"(reals a, reals b)
     reals greater "max_reals"(reals a, reals b)
+    reals where_less(reals a, reals b, reals value)
     reals power_of_two(reals k)
     reals binary_exponent(reals a)
     double lane_of(const reals* a, int lane)

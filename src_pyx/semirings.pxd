@@ -1,16 +1,21 @@
-# Three ways to weigh a set of words, for REAL_LANES vectors at once. `either` joins alternatives,
+# Four ways to weigh a set of words, for REAL_LANES vectors at once. `either` joins alternatives,
 # and `both` joins independent parts.
-#   Cost:   the least cost in the set. It gives ML and max-log.
+#   Cost:   the least cost in the set. It gives max-log.
+#   Choice: the same, and a `Sum` of them remembers which term was least. It gives ML.
 #   Weight: the sum of exp(-cost). Fast, but it underflows at high SNR and overflows for large K.
 #   Wide:   the same sum as mantissa * 2^exponent, with a double for the exponent. It does neither.
 
 from lanes_reals cimport (
     add, all_reals, binary_exponent, decay, div, exponent_of_decay, greater, lesser, logarithm,
-    mul, power_of_two, reals, remainder_of_decay, small_decay, sub,
+    mul, power_of_two, reals, remainder_of_decay, small_decay, sub, where_less,
 )
 
 
 cdef struct Cost:
+    reals value
+
+
+cdef struct Choice:
     reals value
 
 
@@ -25,13 +30,14 @@ cdef struct Wide:
 
 ctypedef fused Measure:
     Cost
+    Choice
     Weight
     Wide
 
 
 cdef inline void weigh(Measure* result, reals cost) noexcept nogil:
     cdef reals remainder
-    if Measure is Cost:
+    if Measure is Cost or Measure is Choice:
         result.value = cost
     elif Measure is Weight:
         result.value = decay(cost)
@@ -43,8 +49,9 @@ cdef inline void weigh(Measure* result, reals cost) noexcept nogil:
 
 
 cdef inline Measure both(Measure a, Measure b) noexcept nogil:
-    if Measure is Cost:
-        return Cost(add(a.value, b.value))
+    if Measure is Cost or Measure is Choice:
+        a.value = add(a.value, b.value)
+        return a
     elif Measure is Weight:
         return Weight(mul(a.value, b.value))
     else:
@@ -58,13 +65,30 @@ cdef inline reals rescaled(Wide a, reals exponent) noexcept nogil:
 
 cdef inline Measure either(Measure a, Measure b) noexcept nogil:
     cdef reals exponent
-    if Measure is Cost:
-        return Cost(lesser(a.value, b.value))
+    if Measure is Cost or Measure is Choice:
+        a.value = lesser(a.value, b.value)
+        return a
     elif Measure is Weight:
         return Weight(add(a.value, b.value))
     else:
         exponent = greater(a.exponent, b.exponent)
         return Wide(add(rescaled(a, exponent), rescaled(b, exponent)), exponent)
+
+
+cdef struct Sum:
+    reals term  # the number of the last term
+    reals least  # the number of the first among the least terms
+
+
+cdef inline Sum start_sum() noexcept nogil:
+    return Sum(all_reals(0), all_reals(0))
+
+
+cdef inline Measure accumulate(Sum* state, Measure total, Measure term) noexcept nogil:
+    if Measure is Choice:
+        state.term = add(state.term, all_reals(1))
+        state.least = greater(state.least, where_less(term.value, total.value, state.term))
+    return either(total, term)
 
 
 cdef inline Measure tidy(Measure a) noexcept nogil:
@@ -78,7 +102,7 @@ cdef inline Measure tidy(Measure a) noexcept nogil:
 
 
 cdef inline reals log_ratio(Measure plus, Measure minus) noexcept nogil:
-    if Measure is Cost:
+    if Measure is Cost or Measure is Choice:
         return sub(minus.value, plus.value)
     elif Measure is Weight:
         return logarithm(div(plus.value, minus.value))

@@ -25,10 +25,13 @@ cdef inline double level_cost(const Parabola* chip, int level) noexcept nogil:
     return d * (chip.curvature * d + chip.slope)
 
 
-cdef inline double received(const Plan* plan, const Batch* batch, int64_t row, int chip) noexcept nogil:
-    if batch.is_double:
-        return (<const double*>batch.y)[row * plan.chips + chip]
-    return (<const float*>batch.y)[row * plan.chips + chip]
+cdef inline double ml_scale() noexcept nogil:
+    """Only ratios matter to ML, so its costs are scaled down until no finite y overflows them."""
+    return 2.0 ** -64
+
+
+cdef inline double received(const Batch* batch, int64_t index) noexcept nogil:
+    return (<const double*>batch.y)[index] if batch.is_double else (<const float*>batch.y)[index]
 
 
 cdef inline double variance(const Batch* batch, int64_t row, int chip) noexcept nogil:
@@ -38,7 +41,7 @@ cdef inline double variance(const Batch* batch, int64_t row, int chip) noexcept 
 cdef inline Parabola fit(
     const Plan* plan, const Batch* batch, int64_t row, int chip, double curvature
 ) noexcept nogil:
-    cdef double y = received(plan, batch, row, chip), weight = chip_weight(plan, chip)
+    cdef double y = received(batch, row * plan.chips + chip), weight = chip_weight(plan, chip)
     if batch.amplitude != 1:
         y = clip(y / batch.amplitude, DBL_MAX)
     cdef double best = <int>((clip(y, weight) + weight + 1) * 0.5)
@@ -48,8 +51,7 @@ cdef inline Parabola fit(
 cdef inline void fit_for_ml(
     const Plan* plan, const Batch* batch, int64_t row, int first, int stop, Parabola* chips
 ) noexcept nogil:
-    """Only ratios matter to ML, so costs are scaled down until no finite y can overflow them."""
-    cdef double scale = 2.0 ** -64, least = DBL_MAX
+    cdef double scale = ml_scale(), least = DBL_MAX
     cdef int chip
     if batch.noise_var == NULL or batch.noise_var_strides[1] == 0:
         for chip in range(first, stop):
@@ -59,20 +61,6 @@ cdef inline void fit_for_ml(
         least = min(least, variance(batch, row, chip))
     for chip in range(first, stop):
         chips[chip] = fit(plan, batch, row, chip, least / variance(batch, row, chip) * scale)
-
-
-cdef inline bint fit_for_llr(
-    const Plan* plan, const Batch* batch, int64_t row, Parabola* chips
-) noexcept nogil:
-    """Costs in nats, saturated so that their sums stay finite. False if y is not finite."""
-    cdef double energy = 2 * batch.amplitude * batch.amplitude
-    cdef int chip
-    for chip in range(plan.chips):
-        if not abs(received(plan, batch, row, chip)) <= DBL_MAX:
-            return False
-        chips[chip] = fit(plan, batch, row, chip, min(energy / variance(batch, row, chip), 1e270))
-        chips[chip].slope = clip(chips[chip].slope, 1e280)
-    return True
 
 
 cdef inline double cheapest_word(

@@ -6,7 +6,7 @@ leave what they allocated for `release_plan`.
 
 from libc.stdint cimport int8_t, int16_t, int32_t, uint16_t
 from libc.stdlib cimport malloc
-from libc.string cimport memset
+from libc.string cimport memcmp, memset
 
 from tree_types cimport TABLE_CHIPS, TABLE_USERS, Leaf, LeafTable, active_user, find_word, lookup_slot
 from udfast._kernels.fda_steps cimport decode_subtree
@@ -35,17 +35,35 @@ cdef int count_ones(int bits) noexcept nogil:
     return (bits & 1) + count_ones(bits >> 1) if bits else 0
 
 
-cdef void find_levels(Leaf* leaf, const int8_t* rows, int word) noexcept nogil:
+cdef void describe_word(Leaf* leaf, const int8_t* rows, int word, int bits) noexcept nogil:
     """A chip's level counts the users who add +1 to it."""
-    cdef int chip, bit, level, symbol
+    cdef int8_t* symbols = leaf.symbols + word * leaf.users
+    cdef int chip, bit, user, level
+    leaf.bits[word] = bits
+    memset(symbols, 1, leaf.users)
+    for bit in range(leaf.active):
+        symbols[active_user(leaf, bit)] = 1 - 2 * (bits >> bit & 1)
     leaf.levels = 0
     for chip in range(leaf.chips):
         level = leaf.levels
-        for bit in range(leaf.active):
-            symbol = 1 - 2 * (leaf.bits[word] >> bit & 1)
-            level += rows[chip * leaf.users + active_user(leaf, bit)] * symbol > 0
+        for user in range(leaf.users):
+            level += rows[chip * leaf.users + user] * symbols[user] > 0
         leaf.word_levels[word * leaf.chips + chip] = level
         leaf.levels += row_weight(rows + chip * leaf.users, leaf.users) + 1
+
+
+cdef void list_parts(Leaf* leaf, int side, int first_chip, int stop_chip) noexcept nogil:
+    """Adds the distinct heads (side 0) or tails (side 1)."""
+    cdef const int32_t* levels = leaf.word_levels + first_chip
+    cdef size_t size = (stop_chip - first_chip) * sizeof(int32_t)
+    cdef int first_part = leaf.parts, word, part
+    for word in range(1 << leaf.active):
+        leaf.part_words[leaf.parts] = word
+        part = first_part
+        while memcmp(levels + leaf.part_words[part] * leaf.chips, levels + word * leaf.chips, size):
+            part += 1
+        leaf.word_parts[2 * word + side] = part
+        leaf.parts += part == leaf.parts
 
 
 cdef int list_words(Leaf* leaf, const int8_t* rows, int chips, int users) noexcept nogil:
@@ -54,9 +72,15 @@ cdef int list_words(Leaf* leaf, const int8_t* rows, int chips, int users) noexce
     cdef int words = 1 << leaf.active, word = 0, n, bits, slot
     leaf.lookup_mask = 8 * words - 1
     leaf.bits = <uint16_t*>malloc(words * sizeof(uint16_t))
+    leaf.symbols = <int8_t*>malloc(words * users)
     leaf.word_levels = <int32_t*>malloc((words * chips + 1) * sizeof(int32_t))
     leaf.lookup = <int16_t*>malloc(8 * words * sizeof(int16_t))
-    if not (leaf.bits and leaf.word_levels and leaf.lookup):
+    leaf.part_words = <uint16_t*>malloc(2 * words * sizeof(uint16_t))
+    leaf.word_parts = <uint16_t*>malloc(2 * words * sizeof(uint16_t))
+    if not (
+        leaf.bits and leaf.symbols and leaf.word_levels and leaf.lookup and leaf.part_words
+        and leaf.word_parts
+    ):
         return UDFAST_NO_MEMORY
     memset(leaf.lookup, -1, 8 * words * sizeof(int16_t))
 
@@ -64,8 +88,7 @@ cdef int list_words(Leaf* leaf, const int8_t* rows, int chips, int users) noexce
         leaf.start[n] = word
         for bits in range(words):
             if count_ones(bits) == n:
-                leaf.bits[word] = bits
-                find_levels(leaf, rows, word)
+                describe_word(leaf, rows, word, bits)
                 word += 1
 
     cdef const int32_t* levels
@@ -77,6 +100,9 @@ cdef int list_words(Leaf* leaf, const int8_t* rows, int chips, int users) noexce
         while leaf.lookup[slot] >= 0:
             slot = (slot + 1) & leaf.lookup_mask
         leaf.lookup[slot] = word
+    list_parts(leaf, 0, 0, chips // 2)
+    leaf.heads = leaf.parts
+    list_parts(leaf, 1, chips // 2, chips)
     return UDFAST_OK
 
 

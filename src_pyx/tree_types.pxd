@@ -1,6 +1,7 @@
 # What the kernels of the recursive codes share: the plan of a code, and a batch to decode.
 
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint16_t, uint64_t
+from libc.string cimport memcpy
 
 
 cdef enum:
@@ -32,7 +33,13 @@ cdef struct Leaf:
     int levels  # the number of levels of all its own chips together
     int start[MAX_SEED_USERS + 2]  # the first word with each count
     uint16_t* bits  # bit j is set where the j-th active user sends -1
+    int8_t* symbols  # words x users, with +1 for the idle user
     int32_t* word_levels  # words x chips: the level of each chip, as an index below `levels`
+    # Many words agree on the first half of the chips (their head) or on the rest (their tail).
+    int heads
+    int parts  # distinct heads, followed by distinct tails
+    uint16_t* part_words  # parts: a word that has the part
+    uint16_t* word_parts  # words x (head, tail)
     int16_t* lookup  # an open hash table of words, keyed by their levels
     int lookup_mask
 
@@ -139,8 +146,9 @@ cdef inline int active_user(const Leaf* leaf, int bit) noexcept nogil:
 
 
 cdef inline void write_word(const Leaf* leaf, int word, int n, int8_t* x) noexcept nogil:
-    cdef int bit
-    for bit in range(leaf.active):
-        x[active_user(leaf, bit)] = 1 - 2 * (leaf.bits[word] >> bit & 1)
+    if leaf.users == 8:  # the paper's seed, as one move
+        memcpy(x, leaf.symbols + 8 * word, 8)
+    else:
+        memcpy(x, leaf.symbols + leaf.users * word, leaf.users)
     if leaf.idle >= 0:
         x[leaf.idle] = 1 if word >= leaf.start[n] else -1

@@ -15,6 +15,7 @@ from udfast._work.progress import Progress
 CHUNK_NANOSECONDS = 2e7
 THREAD_NANOSECONDS = 2e5  # less work than this does not repay starting a thread
 COPY_BYTES = 2**18  # the most that a chunk copies of each array that it cannot use in place
+ALIGNED_ROWS = 64  # chunks of a multiple of this keep the alignment of out, which speeds stores
 MIN_CHUNK_ROWS = 8  # enough to fill the SIMD lanes of the exact decoders
 
 
@@ -82,7 +83,9 @@ def run_batch(
     in_place = received.is_contiguous and results.is_contiguous and y.dtype in ("=f4", "=f8")
     if not in_place or variances or priors:
         size = min(size, COPY_BYTES // (8 * (out if priors else y).shape[-1]))
-    size = min(max(size, MIN_CHUNK_ROWS), -(-count // threads))
+    size = min(size, -(-count // threads))
+    step = ALIGNED_ROWS if size > ALIGNED_ROWS else min(MIN_CHUNK_ROWS, -(-count // threads))
+    size = max(1, -(-size // step)) * step
 
     starts, lock, stop = iter(range(0, count, size)), threading.Lock(), threading.Event()
     progress, done = Progress("decoding", unit="vector"), 0

@@ -11,13 +11,15 @@ from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.string cimport memcpy
 
 from lanes_reals cimport (
-    REAL_LANES, add, all_reals, flush_subnormals, greater, lane_of, lesser, mul, reals,
-    restore_subnormals, sub,
+    REAL_LANES, all_reals, flush_subnormals, lane_of, lesser, reals, restore_subnormals
 )
-from semirings cimport Cost, Measure, Weight, Wide, both, either, log_ratio, tidy, weigh
-from tree_costs cimport Parabola, clip, fit_for_llr, fit_for_ml
+from semirings cimport (
+    Choice, Cost, Measure, Sum, Weight, Wide, accumulate, both, either, log_ratio, start_sum, tidy,
+    weigh,
+)
+from sweep_inputs cimport Inputs, load_lanes, weigh_inputs
 from tree_types cimport (
-    ALIGNMENT, Batch, Leaf, Plan, Subtree, Sweep, active_user, carve, chip_weight, write_word
+    ALIGNMENT, Batch, Leaf, Plan, Subtree, Sweep, active_user, carve, write_word
 )
 
 
@@ -29,11 +31,10 @@ cdef enum:
 
 
 cdef struct Work:
-    Parabola* fitted  # chips, of one vector
-    reals* parabolas  # chips x (best, curvature, slope)
-    reals* prior_llrs  # users; NULL without priors
+    Inputs inputs
     reals* llrs  # users
     reals* smallest  # one: the least plain total so far
+    reals* choices  # for ML: the cheapest term of each entry of `sides`
     # The rest hold Measures.
     void* levels  # each level of each chip
     void* sides  # each count of each subtree, without its middle or idle user
@@ -41,24 +42,30 @@ cdef struct Work:
     void* down  # each count of each subtree
     void* spread  # `down` of one subtree, summed over its middle or idle user
     void* priors  # users x (+1, -1)
+    void* parts  # the heads and tails of one leaf
+    void* heads  # its heads again, with what lies outside the leaf
     void* words  # the words of one leaf, indexed by their bits
 
 
 cdef size_t lay_out(Work* work, const Plan* plan, bint soft, size_t cursor) noexcept nogil:
     cdef size_t measure = sizeof(Wide) if soft else sizeof(Cost)
-    work.fitted = <Parabola*>carve(&cursor, plan.chips * sizeof(Parabola))
-    work.parabolas = <reals*>carve(&cursor, 3 * plan.chips * sizeof(reals))
+    work.inputs.y = <reals*>carve(&cursor, plan.chips * sizeof(reals))
+    work.inputs.curvatures = <reals*>carve(&cursor, plan.chips * sizeof(reals))
+    work.parts = carve(&cursor, plan.leaf.parts * measure)
     work.levels = carve(&cursor, plan.first_level[plan.chips] * measure)
     work.sides = carve(&cursor, plan.slots * measure)
     work.up = carve(&cursor, plan.slots * measure)
-    work.prior_llrs = NULL
-    if soft:
-        work.prior_llrs = <reals*>carve(&cursor, plan.users * sizeof(reals))
+    work.inputs.prior_llrs, work.priors = NULL, NULL
+    if not soft:
+        work.choices = <reals*>carve(&cursor, plan.slots * sizeof(reals))
+    else:
+        work.inputs.prior_llrs = <reals*>carve(&cursor, plan.users * sizeof(reals))
         work.llrs = <reals*>carve(&cursor, plan.users * sizeof(reals))
         work.smallest = <reals*>carve(&cursor, sizeof(reals))
         work.down = carve(&cursor, plan.slots * measure)
         work.spread = carve(&cursor, plan.users * measure)
         work.priors = carve(&cursor, 2 * plan.users * measure)
+        work.heads = carve(&cursor, plan.leaf.heads * measure)
         work.words = carve(&cursor, measure << plan.leaf.active)
     return cursor
 
@@ -68,39 +75,10 @@ cdef size_t scratch_bytes(const Plan* plan, bint soft) noexcept nogil:
     return lay_out(&work, plan, soft, 0) + ALIGNMENT
 
 
-cdef inline void set_lane(reals* pack, int lane, double value) noexcept nogil:
-    memcpy(<char*>pack + lane * sizeof(double), &value, sizeof(double))
-
-
-cdef void move_to_lane(const Plan* plan, const Work* work, int lane) noexcept nogil:
-    cdef const Parabola* fitted = work.fitted
-    cdef reals* packs = work.parabolas
-    cdef int chip
-    for chip in range(plan.chips):
-        set_lane(packs + 3 * chip, lane, fitted[chip].best)
-        set_lane(packs + 3 * chip + 1, lane, fitted[chip].curvature)
-        set_lane(packs + 3 * chip + 2, lane, fitted[chip].slope)
-
-
-cdef void weigh_inputs(const Plan* plan, const Work* work, Measure* levels) noexcept nogil:
-    cdef int chip, user, _level
-    cdef reals d, curvature, slope, zero = all_reals(0)
-    for chip in range(plan.chips):
-        d = sub(zero, work.parabolas[3 * chip])
-        curvature, slope = work.parabolas[3 * chip + 1], work.parabolas[3 * chip + 2]
-        for _level in range(chip_weight(plan, chip) + 1):
-            weigh(levels, mul(d, add(mul(curvature, d), slope)))
-            d = add(d, all_reals(1))
-            levels += 1
-    cdef Measure* priors = <Measure*>work.priors
-    if work.prior_llrs:
-        for user in range(plan.users):
-            weigh(priors + 2 * user, greater(sub(zero, work.prior_llrs[user]), zero))
-            weigh(priors + 2 * user + 1, greater(work.prior_llrs[user], zero))
-
-
 cdef inline Measure with_prior(const Work* work, Measure a, int user, int bit) noexcept nogil:
-    return both(a, (<Measure*>work.priors)[2 * user + bit]) if work.prior_llrs else a
+    if work.inputs.prior_llrs:
+        return both(a, (<Measure*>work.priors)[2 * user + bit])
+    return a
 
 
 cdef inline int lone_user(const Plan* plan, int h) noexcept nogil:
@@ -122,47 +100,61 @@ cdef void multiply_priors(
             words[bits] = with_prior(work, words[bits], user, 0)
 
 
-cdef inline Measure weigh_word(
-    const Leaf* leaf, const Measure* levels, const Measure* priors, Py_ssize_t word
-) noexcept nogil:
-    cdef const int32_t* index = leaf.word_levels + word * leaf.chips
+cdef void weigh_parts(const Plan* plan, const Work* work, int h, Measure* parts) noexcept nogil:
+    cdef const Leaf* leaf = &plan.leaf
+    cdef Measure* levels = <Measure*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
+    cdef const int32_t* index
     cdef Measure product
-    cdef int chip
-    if leaf.chips == 3:  # the paper's seed, unrolled
-        product = both[Measure](both[Measure](levels[index[0]], levels[index[1]]), levels[index[2]])
-    else:
-        weigh(&product, all_reals(0))
-        for chip in range(leaf.chips):
-            product = both[Measure](product, levels[index[chip]])
-            if chip % 16 == 15:
-                product = tidy(product)
-    return both[Measure](product, priors[leaf.bits[word]]) if priors else product
+    cdef int part, chip, first, stop
+    for part in range(leaf.parts):
+        index = leaf.word_levels + leaf.part_words[part] * leaf.chips
+        first = 0 if part < leaf.heads else leaf.chips // 2
+        stop = leaf.chips // 2 if part < leaf.heads else leaf.chips
+        if first == stop:
+            weigh(&product, all_reals(0))
+        else:
+            product = levels[index[first]]
+        for chip in range(first + 1, stop):
+            product = tidy(both(product, levels[index[chip]]))
+        parts[part] = product
+
+
+cdef inline Measure weigh_word(
+    const Leaf* leaf, Measure* heads, Measure* parts, Measure* priors, Py_ssize_t word
+) noexcept nogil:
+    cdef Measure chips = both(heads[leaf.word_parts[2 * word]], parts[leaf.word_parts[2 * word + 1]])
+    return both(chips, priors[leaf.bits[word]]) if priors else chips
 
 
 cdef void leaf_up(const Plan* plan, const Work* work, int h, Measure* sides) noexcept nogil:
     cdef Leaf leaf = plan.leaf
     cdef Subtree tree = plan.subtrees[h]
-    cdef Measure* levels = <Measure*>work.levels + plan.first_level[tree.first_chip]
+    cdef Measure* parts = <Measure*>work.parts
     cdef Measure* priors = NULL
     cdef Measure total
+    cdef Sum state
     cdef Py_ssize_t n, word
-    if work.prior_llrs:
+    weigh_parts(plan, work, h, parts)
+    if work.inputs.prior_llrs:
         priors = <Measure*>work.words
         multiply_priors(&leaf, work, tree.first_user, priors)
     for n in range(leaf.active + 1):
-        total = weigh_word(&leaf, levels, priors, leaf.start[n])
+        total, state = weigh_word(&leaf, parts, parts, priors, leaf.start[n]), start_sum()
         for word in range(leaf.start[n] + 1, leaf.start[n + 1]):
-            total = either(total, weigh_word(&leaf, levels, priors, word))
+            total = accumulate(&state, total, weigh_word(&leaf, parts, parts, priors, word))
         sides[n] = tidy(total)
+        if Measure is Choice:
+            work.choices[tree.slot + n] = state.least
 
 
 cdef inline Measure sum_of_products(
-    Measure* a, Measure* b, int b_step, Measure* c, int c_step, Py_ssize_t terms
+    Sum* state, Measure* a, Measure* b, int b_step, Measure* c, int c_step, Py_ssize_t terms
 ) noexcept nogil:
     cdef Measure total = both(both(a[0], b[0]), c[0])
     cdef Py_ssize_t term
+    state[0] = start_sum()
     for term in range(1, terms):
-        total = either(total, both(both(a[term], b[term * b_step]), c[term * c_step]))
+        total = accumulate(state, total, both(both(a[term], b[term * b_step]), c[term * c_step]))
     return tidy(total)
 
 
@@ -172,18 +164,22 @@ cdef void node_up(const Plan* plan, const Work* work, int h, Measure* sides) noe
     cdef Measure* left = <Measure*>work.up + plan.subtrees[2 * h].slot
     cdef Measure* right = <Measure*>work.up + plan.subtrees[2 * h + 1].slot
     cdef Measure* chip = <Measure*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
+    cdef Sum state
     for n in range(2 * side + 1):
         n_l = max(0, n - side)
         sides[n] = sum_of_products(
-            left + n_l, right + n - n_l, -1, chip + side + n - 2 * n_l, -2, min(n, side) - n_l + 1
+            &state, left + n_l, right + n - n_l, -1, chip + side + n - 2 * n_l, -2,
+            min(n, side) - n_l + 1,
         )
+        if Measure is Choice:
+            work.choices[plan.subtrees[h].slot + n] = state.least
 
 
 cdef void sweep_up(const Plan* plan, const Work* work, Measure* levels) noexcept nogil:
     cdef int h, n, user, users
     cdef Measure* sides
     cdef Measure* up
-    weigh_inputs(plan, work, levels)
+    weigh_inputs(plan, work.inputs, levels, <Measure*>work.priors)
     for h in reversed(range(1, 2 * plan.leaves)):
         sides = <Measure*>work.sides + plan.subtrees[h].slot
         up = <Measure*>work.up + plan.subtrees[h].slot
@@ -212,17 +208,21 @@ cdef inline void report(const Work* work, int user, Measure plus, Measure minus)
 cdef void leaf_down(const Plan* plan, const Work* work, int h, Measure* outside) noexcept nogil:
     cdef Leaf leaf = plan.leaf
     cdef Subtree tree = plan.subtrees[h]
-    cdef Measure* levels = <Measure*>work.levels + plan.first_level[tree.first_chip]
+    cdef Measure* parts = <Measure*>work.parts
     cdef Measure* words = <Measure*>work.words
-    cdef Measure* priors = words if work.prior_llrs else NULL
+    cdef Measure* priors = words if work.inputs.prior_llrs else NULL
     cdef Measure plus, minus
     cdef Py_ssize_t n, word, half
-    cdef int bit
+    cdef Measure* heads = <Measure*>work.heads
+    cdef int bit, head
+    weigh_parts(plan, work, h, parts)
     if priors:
         multiply_priors(&leaf, work, tree.first_user, priors)
     for n in range(leaf.active + 1):
+        for head in range(leaf.heads):
+            heads[head] = both(parts[head], outside[n])
         for word in range(leaf.start[n], leaf.start[n + 1]):
-            words[leaf.bits[word]] = both(weigh_word(&leaf, levels, priors, word), outside[n])
+            words[leaf.bits[word]] = weigh_word(&leaf, heads, parts, priors, word)
     for bit in reversed(range(leaf.active)):  # sum out one user after the other
         half = 1 << bit
         plus, minus = words[0], words[half]
@@ -234,14 +234,28 @@ cdef void leaf_down(const Plan* plan, const Work* work, int h, Measure* outside)
 
 
 cdef void node_down(const Plan* plan, const Work* work, int h, Measure* outside) noexcept nogil:
-    cdef int side = plan.subtrees[h].users // 2, n
+    cdef int side = plan.subtrees[h].users // 2
     cdef int left = plan.subtrees[2 * h].slot, right = plan.subtrees[2 * h + 1].slot
     cdef Measure* up = <Measure*>work.up
     cdef Measure* down = <Measure*>work.down
     cdef Measure* chip = <Measure*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
-    for n in range(side + 1):
-        down[left + n] = sum_of_products(up + right, outside + n, 1, chip + side - n, 1, side + 1)
-        down[right + n] = sum_of_products(up + left, outside + n, 1, chip + side + n, -1, side + 1)
+    cdef Measure link, left_up, total = outside[0]
+    cdef Py_ssize_t n_l, n_r
+    for n_l in range(side + 1):
+        left_up = up[left + n_l]
+        for n_r in range(side + 1):
+            link = both(outside[n_l + n_r], chip[side + n_r - n_l])
+            if n_r:
+                total = either(total, both(link, up[right + n_r]))
+            else:
+                total = both(link, up[right])
+            if n_l:
+                down[right + n_r] = either(down[right + n_r], both(link, left_up))
+            else:
+                down[right + n_r] = both(link, left_up)
+        down[left + n_l] = tidy(total)
+    for n_r in range(side + 1):
+        down[right + n_r] = tidy(down[right + n_r])
 
 
 cdef void find_llrs(const Plan* plan, const Work* work, Measure* levels) noexcept nogil:
@@ -274,48 +288,23 @@ cdef void find_llrs(const Plan* plan, const Work* work, Measure* levels) noexcep
             leaf_down(plan, work, h, outside)
 
 
-cdef inline double cost_at(const void* costs, Py_ssize_t index, int lane) noexcept nogil:
-    return lane_of(<const reals*>costs + index, lane)
-
-
-cdef void trace(const Plan* plan, const Work* work, int lane, int h, int n, int8_t* x) noexcept nogil:
-    """Writes the cheapest word of subtree h with the count n, from the costs of the sweep up."""
+cdef void trace(
+    const Plan* plan, const Work* work, int lane, int h, int n, int8_t* x
+) noexcept nogil:
+    """Writes the cheapest word of subtree h with the count n, from the choices of the sweep up."""
     cdef const Subtree* tree = &plan.subtrees[h]
-    cdef const Leaf* leaf = &plan.leaf
-    cdef Cost* sides = <Cost*>work.sides + tree.slot
-    cdef Cost* levels = <Cost*>work.levels + plan.first_level[tree.first_chip]
-    cdef int rest = n, side = tree.users // 2, option = 0, chip, best = 0
-    cdef double cost, least = INFINITY
+    cdef const reals* sides = <reals*>work.sides + tree.slot
+    cdef int rest = n, side = tree.users // 2
     if n > 0 and lone_user(plan, h) >= 0:
-        rest -= n == tree.users or cost_at(sides, n - 1, lane) < cost_at(sides, n, lane)
-
-    cdef const int32_t* index
+        rest -= n == tree.users or lane_of(sides + n - 1, lane) < lane_of(sides + n, lane)
+    cdef int choice = <int>lane_of(work.choices + tree.slot + rest, lane)
     if h >= plan.leaves:
-        least = cost_at(sides, rest, lane)
-        for option in range(leaf.start[rest], leaf.start[rest + 1]):
-            index = leaf.word_levels + option * leaf.chips
-            if leaf.chips == 3:
-                cost = cost_at(levels, index[0], lane) + cost_at(levels, index[1], lane)
-                cost += cost_at(levels, index[2], lane)
-            else:
-                cost = 0
-                for chip in range(leaf.chips):
-                    cost += cost_at(levels, index[chip], lane)
-            if cost <= least:  # the same sums in the same order, so one is equal
-                break
-        write_word(leaf, option, n, x + tree.first_user)
+        write_word(&plan.leaf, plan.leaf.start[rest] + choice, n, x + tree.first_user)
         return
-
-    cdef Cost* left = <Cost*>work.up + plan.subtrees[2 * h].slot
-    cdef Cost* right = <Cost*>work.up + plan.subtrees[2 * h + 1].slot
-    for option in range(max(0, rest - side), min(rest, side) + 1):
-        cost = cost_at(left, option, lane) + cost_at(right, rest - option, lane)
-        cost += cost_at(levels, side + rest - 2 * option, lane)
-        best = option if cost < least else best
-        least = cost if cost < least else least
+    cdef int n_l = max(0, rest - side) + choice
     x[tree.first_user + side] = 1 - 2 * (n - rest)
-    trace(plan, work, lane, 2 * h, best, x)
-    trace(plan, work, lane, 2 * h + 1, rest - best, x)
+    trace(plan, work, lane, 2 * h, n_l, x)
+    trace(plan, work, lane, 2 * h + 1, rest - n_l, x)
 
 
 cdef void ml(
@@ -323,39 +312,18 @@ cdef void ml(
 ) noexcept nogil:
     """Decodes the listed rows, from 1 to REAL_LANES of them."""
     cdef Work work
-    cdef int lane, n, best
-    cdef double cost, least
+    cdef int lane, n
     lay_out(&work, plan, False, <size_t>scratch)
-    for lane in range(REAL_LANES):
-        if lane < count:  # spare lanes repeat the last vector
-            fit_for_ml(plan, batch, rows[lane], 0, plan.chips, work.fitted)
-        move_to_lane(plan, &work, lane)
-    sweep_up(plan, &work, <Cost*>work.levels)
+    load_lanes(plan, batch, rows, count, False, work.inputs)
+    cdef Choice* levels = <Choice*>work.levels
+    cdef Choice* up = <Choice*>work.up
+    sweep_up(plan, &work, levels)
+    cdef Choice total = both(up[0], levels[plan.users])
+    cdef Sum root = start_sum()
+    for n in range(1, plan.users + 1):
+        total = accumulate(&root, total, both(up[n], levels[plan.users - n]))
     for lane in range(count):
-        best, least = 0, INFINITY
-        for n in range(plan.users + 1):
-            cost = cost_at(work.up, n, lane) + cost_at(work.levels, plan.users - n, lane)
-            best = n if cost < least else best
-            least = cost if cost < least else least
-        trace(plan, &work, lane, 1, best, x + rows[lane] * plan.users)
-
-
-cdef bint load_for_llr(
-    const Plan* plan, const Batch* batch, const Work* work, int64_t start, int count
-) noexcept nogil:
-    cdef int lane, user
-    cdef const double* prior
-    for lane in range(REAL_LANES):
-        if lane < count and not fit_for_llr(plan, batch, start + lane, work.fitted):
-            return False
-        move_to_lane(plan, work, lane)
-        if work.prior_llrs:
-            prior = batch.prior + (start + min(lane, count - 1)) * batch.prior_strides[0]
-            for user in range(plan.users):
-                set_lane(
-                    work.prior_llrs + user, lane, clip(prior[user * batch.prior_strides[1]], 1e290)
-                )
-    return True
+        trace(plan, &work, lane, 1, <int>lane_of(&root.least, lane), x + rows[lane] * plan.users)
 
 
 cdef void copy_llrs(const Plan* plan, const Work* work, int lanes, double* llrs) noexcept nogil:
@@ -386,14 +354,17 @@ cdef bint llr(
     """False if y is not finite."""
     cdef Work work
     cdef int64_t start = 0
-    cdef int count, waiting, trusted
+    cdef int64_t rows[REAL_LANES]
+    cdef int lane, count, waiting, trusted
     lay_out(&work, plan, True, <size_t>scratch)
     if batch.prior == NULL:
-        work.prior_llrs = NULL
+        work.inputs.prior_llrs = NULL
     while start < batch.rows:
         count = <int>min(batch.rows - start, REAL_LANES)
         waiting = (1 << count) - 1
-        if not load_for_llr(plan, batch, &work, start, count):
+        for lane in range(count):
+            rows[lane] = start + lane
+        if not load_lanes(plan, batch, rows, count, True, work.inputs):
             return False
         if not maxlog and plan.users <= MAX_PLAIN_USERS:
             trusted = waiting & try_plain_weights(plan, &work)
