@@ -1,0 +1,31 @@
+"""Probabilistic data association, for any matrix."""
+
+import numpy as np
+
+from udfast._backend import simd_kernel
+from udfast._detectors.base import Chunk, Detector
+from udfast._detectors.inputs import nonzeros, quotient, unit_chips
+from udfast._types import Floats
+
+LEAST_VARIANCE = 1e-6  # for entries of size 1; less would leave the covariance all but singular
+MAX_CHIP, MAX_VARIANCE = 1e50, 1e100  # so far apart that an erased chip's value cannot matter
+
+
+class PdaDetector(Detector):
+    needs_noise_var = True
+
+    def __init__(self, signatures: Floats) -> None:
+        self._signatures = nonzeros(signatures)
+        self._least_variance = LEAST_VARIANCE * np.maximum(abs(signatures).max(axis=0), 1) ** 2
+        self._decode = simd_kernel("pda").decode
+        users, chips = signatures.shape
+        self.nanoseconds = (users + chips) * (chips**2 + 50)
+
+    def run(self, chunk: Chunk) -> bool:
+        if (y := unit_chips(chunk, MAX_CHIP)) is None:
+            return False
+        assert chunk.noise_var is not None
+        noise = quotient(chunk.noise_var, chunk.amplitude**2, MAX_VARIANCE)
+        np.maximum(noise, self._least_variance, out=noise)
+        self._decode(*self._signatures, y, noise, chunk.out, chunk.poll)
+        return True
