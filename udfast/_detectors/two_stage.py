@@ -1,0 +1,57 @@
+"""Exact ML and soft output for a Kronecker product whose outer factor is orthogonal.
+
+Undoing the outer factor leaves one noisy word of the inner code in each block. Their noises are
+independent as long as each inner chip has the same variance in every block.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from udfast._detectors.base import Chunk, Detector
+from udfast._detectors.inputs import unit_chips
+from udfast._types import Array, Matrix
+
+
+class TwoStageDetector(Detector):
+    def __init__(self, outer: Matrix, inner: Detector, whole: Callable[[], Detector]) -> None:
+        """``whole`` gives a detector for the vectors that do not split into blocks, or raises."""
+        self._blocks, self._gain = len(outer), float(outer[0] @ outer[0])
+        self._inverse = outer.T / self._gain
+        self._inner, self._whole = inner, whole
+        self.nanoseconds = self._blocks * (inner.nanoseconds + self._blocks + 100)
+
+    def run(self, chunk: Chunk) -> bool:
+        if chunk.noise_var is None:
+            return self._run_blocks(chunk)
+        variances = chunk.noise_var.reshape(len(chunk.y), self._blocks, -1)
+        splits = (variances == variances[:, :1]).all(axis=(1, 2))
+        if splits.all():
+            return self._run_blocks(chunk)
+        return _run_rows(self._whole().run, chunk, ~splits) and (
+            not splits.any() or _run_rows(self._run_blocks, chunk, splits)
+        )
+
+    def _run_blocks(self, chunk: Chunk) -> bool:
+        if (y := unit_chips(chunk._replace(amplitude=1.0))) is None:
+            return False
+        words = len(y) * self._blocks
+        y = (self._inverse @ y.reshape(len(y), self._blocks, -1)).reshape(words, -1)
+        variances = chunk.noise_var
+        if variances is not None:
+            variances = np.maximum(variances.reshape(words, -1) / self._gain, 5e-324)
+        prior = None if chunk.prior is None else chunk.prior.reshape(words, -1)
+        out = chunk.out.reshape(words, -1)
+        return self._inner.run(chunk._replace(y=y, out=out, noise_var=variances, prior=prior))
+
+
+def _run_rows(run: Callable[[Chunk], bool], chunk: Chunk, rows: Array) -> bool:
+    part = chunk._replace(
+        y=chunk.y[rows],
+        out=chunk.out[rows],
+        noise_var=None if chunk.noise_var is None else chunk.noise_var[rows],
+        prior=None if chunk.prior is None else chunk.prior[rows],
+    )
+    finite = run(part)
+    chunk.out[rows] = part.out
+    return finite

@@ -1,0 +1,3 @@
+from udfast._types import Array, Symbols
+
+def decode(y: Array, amplitude: float, x: Symbols) -> bool: ...
