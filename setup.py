@@ -13,7 +13,8 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("src_pyx")
-RUNTIME = "udfast._kernels._runtime"  # Cython's memoryview code, compiled once for all modules
+# Cython's memoryview code, compiled once for all modules. Its last name must be unique too.
+RUNTIME = "udfast._kernels._udfast_runtime"
 SANITIZE = os.environ.get("UDFAST_SANITIZE") == "1"
 STABLE_ABI = os.environ.get("UDFAST_STABLE_ABI") != "0" and not sysconfig.get_config_var(
     "Py_GIL_DISABLED"
@@ -75,7 +76,7 @@ class BuildKernels(build_ext):
 
 
 BUILD.mkdir(parents=True, exist_ok=True)
-extensions = translate("udfast._kernels", SOURCES, extension(RUNTIME, BUILD / "_runtime.c"))
+extensions = translate("udfast._kernels", SOURCES, extension(RUNTIME, BUILD / "_udfast_runtime.c"))
 for backend in ["baseline", "avx2"] if targets_x86_64() else ["baseline"]:
     extensions += translate(f"udfast._kernels.{backend}", SOURCES / "simd")
 

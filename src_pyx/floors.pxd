@@ -72,10 +72,26 @@ cdef inline bint floor_one_by_one(
     return True
 
 
+cdef inline bint floor_moderate(const floating* y, Py_ssize_t size, int16_t* floors) noexcept nogil:
+    """One vector, in loops that compilers vectorise. False if anything is huge or not finite."""
+    cdef Py_ssize_t chip
+    cdef int moderate = 0, whole
+    for chip in range(size):
+        moderate += abs(y[chip]) < <floating>INT16_MAX
+    if moderate < size:
+        return False
+    for chip in range(size):
+        whole = <int>y[chip]
+        floors[chip] = whole - (<floating>whole > y[chip])
+    return True
+
+
 cdef inline bint floor_columns(
     const floating* y, int rows, int rows_left, int chips, floating amplitude, Columns columns
 ) noexcept nogil:
     """floor(y / amplitude), saturated. False if y is not finite. `rows_left` rows may be read."""
+    if columns.stride == 1 and amplitude == 1 and floor_moderate(y, chips, columns.floors):
+        return True
     if rows < MIN_TILED_ROWS:
         return floor_one_by_one(y, rows, chips, amplitude, columns)
     cdef const floating* source = y

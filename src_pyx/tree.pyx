@@ -1,15 +1,12 @@
 """The decoder of a recursive code: it hands a batch to the walk, the search and the sweep."""
 
 cimport cython
-from cpython.buffer cimport (
-    PyBUF_FORMAT, PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-)
+from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport int8_t, int64_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport strcmp
 
-from tree_types cimport ALIGNMENT, Batch, Plan, Sweep, Walk, carve
+from tree_types cimport ALIGNMENT, Batch, Plan, Sweep, Walk, carve, is_amplitude
 from udfast._kernels.tree_plan cimport plan_recursive, release_plan
 from udfast._kernels.tree_search cimport search, search_bytes
 from udfast.capi cimport UDFAST_FDA, UDFAST_MAXLOG, UDFAST_ML, UDFAST_NO_MEMORY, UDFAST_OK
@@ -20,6 +17,7 @@ import numpy as np
 cdef enum:
     SLAB_ROWS = 1024  # ML walks this many vectors, then settles the doubtful ones while in cache
     MAX_LANES = 8
+    STACK_DOUBLES = 2560  # enough for the FDA of the small codes, where malloc would show
     MIN_SEARCH_USERS = 64  # below this, the sweep beats the pruned search
     MAX_ONE_CALL_USERS = 600  # above this, one vector may take too long to keep the GIL
 
@@ -90,6 +88,12 @@ cdef bint decode_batch(
 cdef int decode_once(
     const Decoder* decoder, int method, const Batch* batch, void* out
 ) except -1 nogil:
+    cdef Workspace on_stack
+    cdef double[STACK_DOUBLES] stack
+    cdef size_t base = <size_t>&stack[0]
+    if method == UDFAST_FDA:
+        if lay_out(&on_stack, decoder, method, base) <= base + sizeof(stack):
+            return decode_batch(decoder, &on_stack, method, batch, out)
     cdef Workspace* workspace = new_workspace(decoder, method)
     if workspace == NULL:
         raise MemoryError("no memory for the decoder's workspace")
@@ -107,6 +111,7 @@ cdef const double* strided(const double[:, :] values, int64_t* strides) noexcept
 
 
 cdef object ndarray = np.ndarray, empty = np.empty, int8 = np.dtype(np.int8)
+cdef object float32 = np.dtype(np.float32), float64 = np.dtype(np.float64)
 
 
 @cython.final
@@ -164,19 +169,20 @@ cdef class Tree:
         cdef const Plan* plan = &self.decoder.plan
         cdef Batch batch
         batch.rows, batch.amplitude, batch.noise_var = 1, amplitude, NULL
-        if plan.users > MAX_ONE_CALL_USERS or not 1e-30 <= batch.amplitude <= 1e30:
+        if plan.users > MAX_ONE_CALL_USERS or not is_amplitude(batch.amplitude):
+            return None
+        dtype = y.dtype
+        batch.is_double = dtype is float64
+        if not batch.is_double and dtype is not float32:
             return None
 
         cdef Py_buffer source, target
+        PyObject_GetBuffer(y, &source, PyBUF_STRIDES)
         try:
-            PyObject_GetBuffer(y, &source, PyBUF_FORMAT | PyBUF_STRIDES)
-        except ValueError:  # a dtype that has no buffer format
-            return None
-        try:
-            batch.y, batch.is_double = source.buf, strcmp(source.format, b"d") == 0
-            if not (batch.is_double or strcmp(source.format, b"f") == 0) or source.ndim != 1:
+            batch.y = source.buf
+            if source.ndim != 1 or source.shape[0] != plan.chips:
                 return None
-            if source.shape[0] != plan.chips or source.strides[0] != source.itemsize:
+            if source.strides[0] != source.itemsize or <size_t>source.buf & (source.itemsize - 1):
                 return None
             x = empty(plan.users, int8)
             PyObject_GetBuffer(x, &target, PyBUF_WRITABLE)

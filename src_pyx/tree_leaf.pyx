@@ -141,6 +141,9 @@ cdef int tabulate(LeafTable* table, const int8_t* rows, int chips, int users) no
     cdef double y[TABLE_CHIPS]
     cdef int8_t x[TABLE_USERS]
     cdef int entry, rest, user, bits, comparisons = 0
+    for bits in range(256):
+        for user in range(TABLE_USERS):
+            table.symbols[bits][user] = 1 - 2 * (bits >> user & 1)
     for entry in range((users + 1) * size):
         rest = entry // 2
         for chip in reversed(range(chips)):

@@ -3,7 +3,7 @@
 A plan starts zeroed, and needs `release_plan` whatever the status.
 """
 
-from libc.stdint cimport int8_t, int64_t
+from libc.stdint cimport INT16_MAX, INT16_MIN, int8_t, int16_t, int64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcmp, memcpy
 
@@ -68,6 +68,23 @@ cdef void place(Plan* plan, int h, int chips, Subtree tree, const int8_t* rows) 
     place(plan, 2 * h + 1, rest, tree, rows)
 
 
+cdef int spread_axes(Plan* plan) noexcept nogil:
+    cdef int stride = max(plan.chips, 16), chip, h  # at least one vector of the widest backend
+    plan.chip_axes, plan.axes_stride = <int16_t*>calloc(4 * stride, sizeof(int16_t)), stride
+    if plan.chip_axes == NULL:
+        return UDFAST_NO_MEMORY
+    cdef int16_t* axis
+    for chip in range(plan.chips):
+        axis = plan.chip_axes + chip
+        axis[0], axis[stride], axis[2 * stride], axis[3 * stride] = INT16_MIN, INT16_MAX, -1, 1
+    for h in range(plan.leaves, 2 * plan.leaves):
+        for chip in range(plan.leaf.chips):
+            axis = plan.chip_axes + plan.subtrees[h].first_chip + chip
+            axis[0], axis[stride] = plan.table.low[chip], plan.table.high[chip]
+            axis[2 * stride], axis[3 * stride] = plan.table.mask[chip], plan.table.stride[chip]
+    return UDFAST_OK
+
+
 cdef int plan_leaves(Plan* plan, const int8_t* rows, int chips, int users, int depth) noexcept nogil:
     """`rows` are the own chips of a seed that is not itself a recursion."""
     cdef bint has_steps = chips == 3 and users == 8 and not memcmp(rows, &PAPER_SEED[8], 24)
@@ -89,7 +106,7 @@ cdef int plan_leaves(Plan* plan, const int8_t* rows, int chips, int users, int d
         return UDFAST_NO_MEMORY
     plan.first_level[1] = plan.users + 1
     place(plan, 1, plan.chips - 1, Subtree(plan.users, 0, 1, 0, 0), rows)
-    return UDFAST_OK
+    return spread_axes(plan) if has_steps else UDFAST_OK
 
 
 cdef int strip_recursions(
@@ -138,6 +155,7 @@ cdef int plan_ternary(Plan* plan, int i) noexcept nogil:
 
 cdef void release_plan(Plan* plan) noexcept nogil:
     free(plan.subtrees)
+    free(plan.chip_axes)
     free(plan.first_level)
     free(plan.leaf.bits)
     free(plan.leaf.symbols)

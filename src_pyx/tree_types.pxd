@@ -56,6 +56,7 @@ cdef struct LeafTable:
     int high[TABLE_CHIPS]
     int mask[TABLE_CHIPS]
     int stride[TABLE_CHIPS]
+    int8_t symbols[256][TABLE_USERS]  # for each value of an entry's low byte
 
 
 # A chip with w nonzero entries has the levels 0..w, which stand for the values -w, -w + 2, ..., w.
@@ -68,6 +69,10 @@ cdef struct Plan:
     int* first_level  # chips + 1 offsets into an array with an entry for each level of each chip
     Leaf leaf
     LeafTable table
+    # The table's low, high, mask and stride, as four rows with a value for each chip of the code.
+    # Other chips than the leaves' get values that leave their floors as they are.
+    int16_t* chip_axes
+    int axes_stride
 
 
 cdef struct Batch:
@@ -107,6 +112,11 @@ cdef inline void* carve(size_t* cursor, size_t size) noexcept nogil:
     cdef size_t start = (cursor[0] + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
     cursor[0] = start + size
     return <void*>start
+
+
+cdef inline bint is_amplitude(double value) noexcept nogil:
+    """The limits of `_checks.amplitude`, for callers that do not pass through it."""
+    return 1e-30 <= value <= 1e30
 
 
 cdef inline int chip_weight(const Plan* plan, int chip) noexcept nogil:

@@ -18,6 +18,8 @@ COPY_BYTES = 2**18  # the most that a chunk copies of each array that it cannot 
 ALIGNED_ROWS = 64  # chunks of a multiple of this keep the alignment of out, which speeds stores
 MIN_CHUNK_ROWS = 8  # enough to fill the SIMD lanes of the exact decoders
 
+_NATIVE_FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+
 
 class _Abandoned(Exception):
     """Another thread has failed or was interrupted."""
@@ -62,31 +64,13 @@ def _run_on_threads(work: Callable[[], None], threads: int, stop: threading.Even
         future.result()
 
 
-def run_batch(
-    detector: Detector,
-    y: Array,
-    out: Array,
-    amplitude: float,
-    noise_var: Array | None,
-    prior: Array | None,
-    threads: int,
+def _carry_on() -> None:
+    """The poll of short work. Merely running Python code lets a pending Ctrl-C through."""
+
+
+def _run_chunks(
+    run_chunk: Callable[[range, Callable[[], None]], None], count: int, size: int, threads: int
 ) -> None:
-    """Fills ``out``. ``noise_var`` and ``prior`` come broadcast to the shapes of y and out."""
-    count = math.prod(y.shape[:-1])
-    if count == 0:
-        return
-    received, results = Rows(y), Rows(out)
-    variances, priors = (None if extra is None else Rows(extra) for extra in (noise_var, prior))
-
-    threads = max(1, min(threads, count, int(count * detector.nanoseconds / THREAD_NANOSECONDS)))
-    size = int(CHUNK_NANOSECONDS / detector.nanoseconds)
-    in_place = received.is_contiguous and results.is_contiguous and y.dtype in ("=f4", "=f8")
-    if not in_place or variances or priors:
-        size = min(size, COPY_BYTES // (8 * (out if priors else y).shape[-1]))
-    size = min(size, -(-count // threads))
-    step = ALIGNED_ROWS if size > ALIGNED_ROWS else min(MIN_CHUNK_ROWS, -(-count // threads))
-    size = max(1, -(-size // step)) * step
-
     starts, lock, stop = iter(range(0, count, size)), threading.Lock(), threading.Event()
     progress, done = Progress("decoding", unit="vector"), 0
 
@@ -104,20 +88,7 @@ def run_batch(
             if start is None:
                 return
             span = range(start, min(start + size, count))
-            shape = (len(span), out.shape[-1])
-            target = results[span] if results.is_contiguous else np.empty(shape, out.dtype)
-            chunk = Chunk(
-                received.received(span),
-                target,
-                amplitude,
-                variances.doubles(span) if variances else None,
-                priors.doubles(span) if priors else None,
-                poll,
-            )
-            if not detector.run(chunk):
-                _reject_non_finite(y, received, span.stop)
-            if not results.is_contiguous:
-                results[span] = target
+            run_chunk(span, poll)
             with lock:
                 done += len(span)
             poll()
@@ -127,3 +98,51 @@ def run_batch(
             work()
         else:
             _run_on_threads(work, threads, stop)
+
+
+def run_batch(
+    detector: Detector,
+    y: Array,
+    out: Array,
+    amplitude: float,
+    noise_var: Array | None,
+    prior: Array | None,
+    threads: int,
+) -> None:
+    """Fills ``out``. ``noise_var`` and ``prior`` come broadcast to the shapes of y and out."""
+    count = math.prod(y.shape[:-1])
+    if count == 0:
+        return
+    received, results = Rows(y), Rows(out)
+    variances = None if noise_var is None else Rows(noise_var)
+    priors = None if prior is None else Rows(prior)
+
+    def run_chunk(span: range, poll: Callable[[], None]) -> None:
+        shape = (len(span), out.shape[-1])
+        target = results[span] if results.is_contiguous else np.empty(shape, out.dtype)
+        chunk = Chunk(
+            received.received(span),
+            target,
+            amplitude,
+            variances.doubles(span) if variances else None,
+            priors.doubles(span) if priors else None,
+            poll,
+        )
+        if not detector.run(chunk):
+            _reject_non_finite(y, received, span.stop)
+        if not results.is_contiguous:
+            results[span] = target
+
+    if count * detector.nanoseconds < THREAD_NANOSECONDS and y.size * 8 <= COPY_BYTES:
+        run_chunk(range(count), _carry_on)
+        return
+
+    threads = max(1, min(threads, count, int(count * detector.nanoseconds / THREAD_NANOSECONDS)))
+    size = int(CHUNK_NANOSECONDS / detector.nanoseconds)
+    in_place = received.is_contiguous and results.is_contiguous and y.dtype in _NATIVE_FLOATS
+    if not in_place or variances or priors:
+        size = min(size, COPY_BYTES // (8 * (out if priors else y).shape[-1]))
+    size = min(size, -(-count // threads))
+    step = ALIGNED_ROWS if size > ALIGNED_ROWS else min(MIN_CHUNK_ROWS, -(-count // threads))
+    size = max(1, -(-size // step)) * step
+    _run_chunks(run_chunk, count, size, threads)

@@ -35,6 +35,8 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def amplitude(value: Any) -> float:
+    if type(value) is float and MIN_AMPLITUDE <= value <= MAX_AMPLITUDE:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -61,7 +63,9 @@ def entry(name: str, array: Array, index: tuple[Any, ...]) -> str:
 
 
 def _rectangular(name: str, value: ArrayLike) -> Array:
-    if isinstance(value, np.ma.MaskedArray) and value.mask.any():
+    if type(value) is np.ndarray:
+        return value
+    if isinstance(value, np.ndarray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or remove them first")
     try:
         return np.asarray(value)
@@ -81,7 +85,7 @@ def real_array(name: str, value: ArrayLike) -> Array:
         largest = float(np.finfo(np.float64).max)
         # Python's integers and fractions may be finite and yet too large for a float.
         items = [
-            item if isinstance(item, float) else max(-largest, min(item, largest))
+            max(-largest, min(item, largest)) if isinstance(item, numbers.Rational) else item
             for item in array.flat
         ]
         return np.array(items, dtype=np.float64).reshape(array.shape)

@@ -89,13 +89,9 @@ class TreeStructure(Structure):
         return Tree(self.seed, self.depth, walk.kernel, sweep.kernel)
 
     @property
-    def default_method(self) -> str:
+    def own_methods(self) -> tuple[str, ...]:
         # A bare seed is any small matrix that happens to start with ones; ML serves it better.
-        return "fda" if self.depth or self.has_steps else "ml"
-
-    @cached_property
-    def methods(self) -> tuple[str, ...]:
-        return ("fda", "ml") if self.default_method == "fda" else ("ml", "fda")
+        return ("fda", "ml") if self.depth or self.has_steps else ("ml", "fda")
 
     def detector(self, method: str) -> Detector:
         return self.soft_detector(method) if method in ("fda", "ml") else super().detector(method)

@@ -15,6 +15,7 @@ from lanes_shorts cimport (
     max_shorts, min_shorts, mul_shorts, or_shorts, shorts, store_shorts, sub_shorts,
 )
 from leaf_stream cimport GROUP, ROWS, Stream, stream_leaves, write_symbols
+from lone_walk cimport walk_alone
 from tree_costs cimport Parabola, cheapest_word, fit_for_ml
 from tree_types cimport (
     ALIGNMENT, Batch, LeafTable, Plan, Subtree, Walk, carve, chip_weight, find_word, write_word
@@ -199,38 +200,38 @@ cdef inline int list_doubts(
     return found
 
 
-cdef int64_t walk(
+cdef inline bint floor_rows(
+    const Plan* plan, const Batch* batch, int64_t start, int rows, Columns columns
+) noexcept nogil:
+    cdef int readable = <int>min(batch.rows - start, 2 * ROWS)
+    cdef int64_t first = start * plan.chips
+    if batch.is_double:
+        return floor_columns[double](
+            <const double*>batch.y + first, rows, readable, plan.chips, batch.amplitude, columns
+        )
+    return floor_columns[float](
+        <const float*>batch.y + first, rows, readable, plan.chips, <float>batch.amplitude, columns
+    )
+
+
+cdef int64_t walk_blocks(
     const Plan* plan, const Batch* batch, int64_t start, int64_t stop, int8_t* x,
     int64_t* doubtful, void* scratch,
 ) noexcept nogil:
-    """Decodes rows start..stop. Returns how many it put in `doubtful`, or -1 if y is not finite.
-
-    The symbols of a doubtful row are left unspecified.
-    """
     cdef Block block
     lay_out(&block, plan, <size_t>scratch)
-    cdef bint note_doubts = doubtful != NULL, finite
+    cdef bint note_doubts = doubtful != NULL
     cdef Py_ssize_t item = sizeof(double) if batch.is_double else sizeof(float)
     cdef Py_ssize_t group_bytes = GROUP * (plan.leaf.chips + 1) * item
     cdef const int16_t* table = plan.table.marked if note_doubts else plan.table.entries
-    cdef int rows, readable, used
+    cdef int rows, used
     cdef int64_t found = 0
-    cdef const char* y
     cdef size_t ahead
     cdef int8_t* target
     cdef Stream stream
     while start < stop:
-        rows, readable = <int>min(stop - start, block.rows), <int>min(batch.rows - start, 2 * ROWS)
-        y = <const char*>batch.y + start * plan.chips * item
-        if batch.is_double:
-            finite = floor_columns[double](
-                <const double*>y, rows, readable, plan.chips, batch.amplitude, block.columns
-            )
-        else:
-            finite = floor_columns[float](
-                <const float*>y, rows, readable, plan.chips, <float>batch.amplitude, block.columns
-            )
-        if not finite:
+        rows = <int>min(stop - start, block.rows)
+        if not floor_rows(plan, batch, start, rows, block.columns):
             return -1
 
         # Lanes past `rows` hold leftovers. Any int16 is a valid floor, so they do no harm.
@@ -241,7 +242,7 @@ cdef int64_t walk(
             write_by_search(plan, batch, block, start, rows, target, note_doubts)
         else:
             locate_leaves(plan, block, used)
-            ahead = <size_t>y + rows * plan.chips * item * 3 // 2
+            ahead = <size_t>batch.y + (start + rows * 3 // 2) * plan.chips * item
             stream = Stream(
                 table + plan.table.origin, block.counts, block.doubts, ahead, group_bytes,
                 <size_t>target, block.bits, 0, 0,
@@ -252,6 +253,27 @@ cdef int64_t walk(
             found += list_doubts(block.doubts, rows, start, doubtful + found)
         start += rows
     return found
+
+
+cdef int64_t walk(
+    const Plan* plan, const Batch* batch, int64_t start, int64_t stop, int8_t* x,
+    int64_t* doubtful, void* scratch,
+) noexcept nogil:
+    """Decodes rows start..stop. Returns how many it put in `doubtful`, or -1 if y is not finite.
+
+    The symbols of a doubtful row are left unspecified.
+    """
+    if batch.rows > 1 or plan.table.entries == NULL:
+        return walk_blocks(plan, batch, start, stop, x, doubtful, scratch)
+    cdef int16_t* floors = <int16_t*>scratch
+    cdef int* counts = <int*>(floors + plan.axes_stride)
+    cdef const int16_t* table = plan.table.marked if doubtful else plan.table.entries
+    if not floor_rows(plan, batch, 0, 1, Columns(floors, 1, NULL)):
+        return -1
+    if walk_alone(plan, table + plan.table.origin, floors, counts, x) and doubtful:
+        doubtful[0] = 0
+        return 1
+    return 0
 
 
 cdef Walk WALK = Walk(scratch_bytes, walk)
