@@ -4,6 +4,7 @@ from udfast import fda
 from udfast._backend import backend
 from udfast._code import Code
 from udfast._families import *
+from udfast._include import get_include
 from udfast._simulation import *
 from udfast._symbols import to_bits, to_symbols
 from udfast._tree_codes import mashayekhi, recursive, ternary

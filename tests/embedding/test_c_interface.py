@@ -1,0 +1,150 @@
+"""The C table, through ctypes."""
+
+import ctypes
+import re
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import udfast
+from udfast import capi
+
+from reference.tree import grow
+from support.channel import noisy
+
+
+class Handles:
+    def __init__(self):
+        self._to_free = []
+
+    def _make(self, new, free, *arguments):
+        handle = ctypes.c_void_p()
+        assert new(*arguments, ctypes.byref(handle)) == capi.OK
+        self._to_free.append((free, handle))
+        return handle
+
+    def ternary(self, i):
+        return self._make(capi.decoder_new_ternary, capi.decoder_free, i)
+
+    def recursive(self, seed, depth):
+        seed = np.array(seed, np.int8)
+        return self._make(capi.decoder_new, capi.decoder_free, seed.ctypes, *seed.shape, depth)
+
+    def workspace(self, decoder):
+        return self._make(capi.workspace_new, capi.workspace_free, decoder)
+
+    def free(self):
+        for free, handle in reversed(self._to_free):
+            free(handle)
+
+
+@pytest.fixture
+def make():
+    handles = Handles()
+    yield handles
+    handles.free()
+
+
+@pytest.mark.parametrize("i", [1, 2, 4, 6])
+@pytest.mark.parametrize("count", [1, 70])
+@pytest.mark.parametrize(
+    ("dtype", "decode", "llr"),
+    [("f4", capi.decode_f32, capi.llr_f32), ("f8", capi.decode_f64, capi.llr_f64)],
+)
+def test_every_method_equals_python(i, count, dtype, decode, llr, make, rng):
+    code, decoder = udfast.ternary(i), make.ternary(i)
+    assert (capi.chips(decoder), capi.users(decoder)) == (code.chips, code.users)
+    y = (2 * noisy(code, count, 0.7, rng)).astype(dtype)
+    variances, prior = rng.uniform(1, 4, y.shape), rng.normal(size=(count, code.users))
+    x, llrs = np.empty(prior.shape, np.int8), np.empty(prior.shape)
+    inputs = y.ctypes, count, 2.0, variances.ctypes, code.chips, 1
+    work = make.workspace(decoder)
+    for number, name in [(capi.EXACT, "exact"), (capi.MAXLOG, "maxlog")]:
+        assert llr(decoder, work, number, *inputs, prior.ctypes, llrs.ctypes) == capi.OK
+        assert np.array_equal(llrs, code.llr(y, variances, amplitude=2, prior=prior, method=name))
+    for number, name in [(capi.FDA, "fda"), (capi.ML, "ml")]:
+        assert decode(decoder, work, number, *inputs, x.ctypes) == capi.OK
+        assert np.array_equal(x, code.decode(y, name, amplitude=2, noise_var=variances))
+
+
+@pytest.mark.parametrize("seed", [[[1]], [[1, 1], [1, -1]], udfast.ternary(3).matrix])
+def test_any_seed_serves_many_threads(seed, make, rng):
+    code, decoder = udfast.Code(grow(seed, 3)), make.recursive(seed, 3)
+    jobs = [(make.workspace(decoder), noisy(code, 500, 0.7, rng)) for _ in range(4)]
+
+    def decode(job):
+        work, y = job
+        x = np.empty((len(y), code.users), np.int8)
+        status = capi.decode_f64(decoder, work, capi.ML, y.ctypes, len(y), 1, None, 0, 0, x.ctypes)
+        return status == capi.OK and np.array_equal(x, code.decode(y, "ml"))
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(decode, jobs))
+
+
+@pytest.mark.parametrize(
+    ("seed", "depth", "status"),
+    [
+        ([[1, 1], [1, 1]], 1, capi.NOT_UD),
+        ([[1, 1, 1], [0, 0, 1]], 1, capi.NOT_UD),
+        ([[1, 0], [1, 1]], 1, capi.BAD_SEED),
+        ([[1, 1], [1, 2]], 1, capi.BAD_SEED),
+        ([[1] * 13], 1, capi.BAD_SEED),
+        ([[1]], 13, capi.TOO_LARGE),
+        ([[1]], 2**31 - 1, capi.TOO_LARGE),
+        ([[1]], -1, capi.BAD_ARGUMENT),
+    ],
+)
+def test_a_refused_seed_leaves_no_decoder(seed, depth, status):
+    seed, decoder = np.array(seed, np.int8), ctypes.c_void_p(1)
+    assert capi.decoder_new(seed.ctypes, *seed.shape, depth, ctypes.byref(decoder)) == status
+    assert decoder.value is None
+
+
+def test_bad_handles_and_sizes_are_reported():
+    handle = ctypes.byref(ctypes.c_void_p())
+    assert capi.decoder_new_ternary(0, handle) == capi.BAD_ARGUMENT
+    assert capi.decoder_new_ternary(13, handle) == capi.TOO_LARGE
+    assert capi.decoder_new_ternary(2, None) == capi.BAD_ARGUMENT
+    assert capi.decoder_new(None, 1, 1, 0, handle) == capi.BAD_ARGUMENT
+    assert capi.workspace_new(None, handle) == capi.BAD_ARGUMENT
+    assert capi.chips(None) == capi.users(None) == 0
+    capi.decoder_free(None)
+    capi.workspace_free(None)
+
+
+def test_bad_calls_are_reported(make):
+    decoder, nan, zeros = make.ternary(2), np.full(8, np.nan), np.zeros(8)
+    y, one, out = np.zeros(4), np.ones(1), np.empty(8)
+    good = {"decoder": decoder, "work": make.workspace(decoder), "method": capi.EXACT}
+    good |= {"y": y.ctypes, "count": 1, "amplitude": 1, "noise_var": one.ctypes}
+    good |= {"vector_stride": 0, "chip_stride": 0, "prior": None, "out": out.ctypes}
+    for change, status in [
+        ({}, capi.OK),
+        ({"count": 0, "y": None, "out": None}, capi.OK),
+        *[({name: None}, capi.BAD_ARGUMENT) for name in ("decoder", "work", "y", "out")],
+        ({"count": -1}, capi.BAD_ARGUMENT),
+        ({"work": make.workspace(make.ternary(1))}, capi.WRONG_WORKSPACE),
+        ({"method": capi.ML}, capi.BAD_METHOD),
+        ({"amplitude": np.nan}, capi.BAD_AMPLITUDE),
+        *[({"noise_var": bad}, capi.BAD_NOISE_VAR) for bad in (None, nan.ctypes, zeros.ctypes)],
+        ({"prior": nan.ctypes}, capi.BAD_PRIOR),
+        ({"y": nan.ctypes}, capi.NOT_FINITE),
+    ]:
+        assert capi.llr_f64(*(good | change).values()) == status, change
+    del good["prior"]
+    assert capi.decode_f64(*good.values()) == capi.BAD_METHOD
+    hard = good | {"method": capi.FDA, "y": nan.ctypes}
+    assert capi.decode_f64(*hard.values()) == capi.NOT_FINITE
+
+
+def test_python_mirrors_the_header():
+    header = Path(udfast.get_include(), "udfast.h").read_text()
+    constants = {name: int(value) for name, value in re.findall(r"UDFAST_(\w+) = (\d+)", header)}
+    assert len(constants) == 16
+    assert constants == {name: getattr(capi, name) for name in constants}
+    assert re.findall(r"\(\*(\w+)\)", header) == [name for name, _ in capi._Table._fields_[1:]]
+    assert f"UDFAST_API_VERSION {capi.version}\n" in header
+    assert len({capi.status_message(status) for status in range(-1, 14)}) == 13

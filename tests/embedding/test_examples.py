@@ -1,0 +1,87 @@
+"""Builds and runs docs/examples against the installed package."""
+
+import ast
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import udfast
+
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+BUILD = """
+import sys, udfast
+from setuptools import Extension, setup
+name, source = sys.argv[1:]
+modules = [Extension(name, [source], include_dirs=[udfast.get_include()])]
+if source.endswith(".pyx"):
+    from Cython.Build import cythonize
+    modules = cythonize(modules, include_path=[udfast.__path__[0] + "/.."])
+modules[0].extra_compile_args = [] if sys.platform == "win32" else ["-O0"]  # builds sooner
+setup(name=name, ext_modules=modules, script_args=["build_ext", "--inplace"])
+"""
+COMPILER = (sysconfig.get_config_var("CC") or "").split()[:1]
+
+needs_compiler = pytest.mark.skipif(
+    not all(map(shutil.which, COMPILER)), reason="no C compiler is installed"
+)
+
+
+def python(*arguments):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@needs_compiler
+@pytest.mark.parametrize("source", ["embed_c.c", "embed_c.cpp"])
+def test_the_header_serves_c_and_cpp(source):
+    shutil.copy(EXAMPLES / "embed_c.c", source)
+    python("-c", BUILD, "embed_c", source)
+    users = ast.literal_eval(python("-c", "import embed_c; print(embed_c.run())"))
+    code, y = udfast.ternary(2), np.float32([2.3, 0.8, 1.4, -0.2])
+    assert users == list(zip(code.decode(y), code.decode(y, "ml"), code.llr(y, 0.1), strict=True))
+
+
+@needs_compiler
+def test_cython_can_cimport_the_interface():
+    shutil.copy(EXAMPLES / "embed_cython.pyx", ".")
+    python("-c", BUILD, "embed_cython", "embed_cython.pyx")
+    found, expected = python(
+        "-c",
+        "import numpy as np, udfast, embed_cython\n"
+        "code, sent = udfast.ternary(4), np.tile(np.int8([1, -1]), 1750).reshape(100, 35)\n"
+        "y = code.encode(sent) + np.random.default_rng(0).normal(0, 0.5, (100, 16))\n"
+        "print(embed_cython.count_errors(y, sent), (code.decode(y, 'ml') != sent).sum())",
+    ).split()
+    assert int(found) == int(expected) > 0
+
+
+def test_numba_can_call_the_function_pointers():
+    pytest.importorskip("numba")
+    found, expected = python(
+        "-c",
+        f"import runpy; names = runpy.run_path({str(EXAMPLES / 'embed_numba.py')!r})\n"
+        "print(names['errors'], (names['code'].decode(names['y']) != names['sent']).sum())",
+    ).split()[-2:]
+    assert int(found) == int(expected) > 0
+
+
+def test_soft_decisions_beat_hard_ones_behind_komm():
+    pytest.importorskip("komm")
+    lowest_snr = python(EXAMPLES / "outer_code.py", "gain.png", "1").splitlines()[2]
+    fda, ml, soft = (float(part.split()[-1]) for part in lowest_snr.split(";"))
+    assert soft < ml / 2 < fda
+    assert Path("gain.png").stat().st_size > 10_000
+
+
+def test_komm_shares_the_sign_of_our_llrs():
+    komm = pytest.importorskip("komm")
+    llrs = udfast.Code([[1]]).llr([[0.8], [-0.8]], 0.5).ravel()
+    repetition = komm.TerminatedConvolutionalCode(komm.ConvolutionalCode([[1, 1]]), 2)
+    decoded = komm.ViterbiDecoder(repetition, input_type="soft").decode(llrs.repeat(2))
+    assert decoded.tolist() == udfast.to_bits([1, -1]).tolist()

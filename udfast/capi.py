@@ -1,0 +1,67 @@
+"""The C interface, as function pointers for ctypes and Numba. See docs/embedding.md.
+
+The functions are those of ``udfast.h``, with every pointer passed as an address. ``address``
+locates the C table itself, and ``capsule`` is what ``udfast_import()`` reads.
+"""
+
+from ctypes import CFUNCTYPE, Structure, c_char_p, c_double, c_int32, c_int64, c_void_p
+
+from udfast._backend import simd_kernel
+from udfast._kernels.c_interface import publish
+
+FDA, ML, EXACT, MAXLOG = range(4)
+(
+    OK,
+    BAD_ARGUMENT,
+    NO_MEMORY,
+    BAD_SEED,
+    NOT_UD,
+    TOO_LARGE,
+    WRONG_WORKSPACE,
+    BAD_METHOD,
+    BAD_AMPLITUDE,
+    BAD_NOISE_VAR,
+    BAD_PRIOR,
+    NOT_FINITE,
+) = range(12)
+
+# decoder, workspace, method, y, count, amplitude, noise_var, vector_stride, chip_stride
+_INPUTS = (c_void_p, c_void_p, c_int32, c_void_p, c_int64, c_double, c_void_p, c_int64, c_int64)
+_Decode = CFUNCTYPE(c_int32, *_INPUTS, c_void_p)
+_Llr = CFUNCTYPE(c_int32, *_INPUTS, c_void_p, c_void_p)
+
+
+class _Table(Structure):
+    _fields_ = (
+        ("version", c_int64),
+        ("status_message", CFUNCTYPE(c_char_p, c_int32)),
+        ("decoder_new_ternary", CFUNCTYPE(c_int32, c_int32, c_void_p)),
+        ("decoder_new", CFUNCTYPE(c_int32, c_void_p, c_int32, c_int32, c_int32, c_void_p)),
+        ("decoder_free", CFUNCTYPE(None, c_void_p)),
+        ("chips", CFUNCTYPE(c_int32, c_void_p)),
+        ("users", CFUNCTYPE(c_int32, c_void_p)),
+        ("workspace_new", CFUNCTYPE(c_int32, c_void_p, c_void_p)),
+        ("workspace_free", CFUNCTYPE(None, c_void_p)),
+        ("decode_f32", _Decode),
+        ("decode_f64", _Decode),
+        ("llr_f32", _Llr),
+        ("llr_f64", _Llr),
+    )
+
+
+capsule, address = publish(simd_kernel("tree_walk").kernel, simd_kernel("tree_sweep").kernel)
+_table = _Table.from_address(address)
+
+version: int = _table.version
+status_message = _table.status_message
+decoder_new_ternary = _table.decoder_new_ternary
+decoder_new = _table.decoder_new
+decoder_free = _table.decoder_free
+chips = _table.chips
+users = _table.users
+workspace_new = _table.workspace_new
+workspace_free = _table.workspace_free
+decode_f32 = _table.decode_f32
+decode_f64 = _table.decode_f64
+llr_f32 = _table.llr_f32
+llr_f64 = _table.llr_f64
