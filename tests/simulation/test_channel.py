@@ -1,0 +1,91 @@
+"""The kernels and the conditioned noise, against plain NumPy and SciPy."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy import stats
+
+import udfast
+from udfast._simulation.channel import Channel
+from udfast._simulation.noise import condition_on_event, event_probability
+
+
+def plain_symbols(bits, users, words):
+    user = np.arange(users)
+    return 1 - 2 * (bits[user // 16, :words].T.astype(int) >> user % 16 & 1)
+
+
+def check_against_numpy(code, words, dtype, rng):
+    channel = Channel(code)
+    bits = channel.draw_words(rng, words)
+    x = plain_symbols(bits, code.users, words)
+    y = rng.standard_normal((words, code.chips), dtype=dtype)
+    expected = (x @ code.matrix.T).astype(dtype) + dtype(0.3) * y
+    channel.transmit(bits, y, 0.3)
+    np.testing.assert_array_equal(y, expected)
+
+    wrong = (rng.random(x.shape) < 0.3) & (rng.random((words, 1)) < 0.5)
+    buffer, decided = channel.room_for_decisions(words)
+    decided[:] = np.where(wrong, -x, x)
+    counts = channel.count(bits, buffer, words)
+    assert counts[:3] == (words, wrong.any(axis=1).sum(), (wrong.sum(axis=1) ** 2).sum())
+    np.testing.assert_array_equal(counts.user_errors, wrong.sum(axis=0))
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("words", [1, 32, 77])
+@pytest.mark.parametrize("i", [1, 2, 4, 8])
+def test_the_paper_codes(i, words, dtype, rng):
+    check_against_numpy(udfast.ternary(i), words, dtype, rng)
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.parametrize(
+    "matrix",
+    [[[0]], [[32767], [-32767]], [[16384, -16383]], [[32768]], [[2**39, -(2**38), 1]], np.eye(32)],
+)
+def test_entries_at_the_limits(matrix, rng):
+    check_against_numpy(udfast.Code(matrix), 40, np.float64, rng)
+
+
+@pytest.mark.usefixtures("backend")
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    arrays(
+        np.int64, array_shapes(min_dims=2, max_dims=2, max_side=36), elements=st.integers(-9, 9)
+    ),
+    st.integers(1, 70),
+)
+def test_any_matrix(matrix, words):
+    check_against_numpy(udfast.Code(matrix), words, np.float32, np.random.default_rng(words))
+
+
+@pytest.mark.parametrize("sigma", [0.04, 0.14, 0.5, 30])
+def test_event_probability(sigma):
+    expected = stats.binom.sf(0, 16, 2 * stats.norm.sf(1 / sigma))
+    assert event_probability(sigma, 16) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("sigma", [0.45, 1.0, 5.0])
+def test_conditioned_noise_is_like_noise_that_was_filtered(sigma, rng):
+    drawn = rng.standard_normal((20_000, 4))
+    condition_on_event(rng, drawn, sigma)
+    free = rng.standard_normal((200_000, 4))
+    filtered = free[(abs(free) >= 1 / sigma).any(axis=1)]
+    assert (abs(drawn) >= 1 / sigma).any(axis=1).all()
+    for statistic in (
+        lambda n: n[:, 0],
+        lambda n: n[:, -1],
+        lambda n: abs(n).max(axis=1),
+        lambda n: (abs(n) >= 1 / sigma) @ [1, 2, 4, 8],
+    ):
+        assert stats.ks_2samp(statistic(drawn), statistic(filtered)).pvalue > 1e-3
+
+
+def test_the_far_tail(rng):
+    drawn = rng.standard_normal((20_000, 1))
+    condition_on_event(rng, drawn, 1 / 20)
+    assert stats.kstest(abs(drawn[:, 0]), stats.truncnorm(20, np.inf).cdf).pvalue > 1e-3

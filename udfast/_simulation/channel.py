@@ -1,0 +1,106 @@
+"""Spreads packed words with one code, and compares decisions with them."""
+
+import hashlib
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from udfast._backend import simd_kernel
+from udfast._code import Code
+from udfast._types import Array, Matrix, Symbols
+
+MAX_STEP_CHIP = 2**15 - 1  # the kernel sums in 16 bits
+MAX_SINGLE_CHIP = 2**14  # float32 resolves 0.002 here, and far less on a typical word
+MAX_CHIP = 2**40  # float64 resolves 0.0002 here
+SLICE_ENTRIES = 2**18
+
+
+class Counts(NamedTuple):
+    """What a run of words leaves behind. Counts of separate runs add."""
+
+    words: int
+    word_errors: int
+    squared_errors: int  # the sum over the words of the square of their bit errors
+    user_errors: Matrix
+
+    @classmethod
+    def none(cls, users: int) -> Self:
+        return cls(0, 0, 0, np.zeros(users, dtype=np.int64))
+
+    def plus(self, other: "Counts") -> "Counts":
+        return Counts(
+            self.words + other.words,
+            self.word_errors + other.word_errors,
+            self.squared_errors + other.squared_errors,
+            self.user_errors + other.user_errors,
+        )
+
+
+class Channel:
+    """Holds the code's rows as steps, the form in which the kernel spreads them."""
+
+    def __init__(self, code: Code) -> None:
+        self.code = code
+        self._kernel = simd_kernel("channel")
+        matrix = code._structure._build()  # often int8, an eighth of the size of code.matrix
+        lengths, positions, steps, row_sums = [], [], [], []
+        self.largest_chip = 0.0
+        height = max(1, SLICE_ENTRIES // code.users)
+        for top in range(0, code.chips, height):
+            rows = matrix[top : top + height].astype(np.int64)
+            self.largest_chip = max(self.largest_chip, abs(rows).sum(1, dtype=float).max())
+            rises = np.diff(rows, append=0)
+            changes = np.flatnonzero(rises)
+            lengths.append(np.bincount(changes // code.users, minlength=len(rows)))
+            positions.append((changes % code.users).astype(np.int32))
+            steps.append(rises.ravel()[changes])
+            row_sums.append(rows.sum(1))
+        if self.largest_chip > MAX_CHIP:
+            raise ValueError(
+                f"the chips of this code reach {self.largest_chip:.3g}, where a float rounds "
+                "the noise away; simulate takes codes whose chips stay within 2**40"
+            )
+        starts = np.cumsum(np.concatenate([[0], *lengths]), dtype=np.int64)
+        digest = hashlib.sha256(starts.tobytes())
+        for part in (*positions, *steps):
+            digest.update(part.tobytes())
+        self.digest = digest.hexdigest()
+        # A spare step at the end keeps the arrays from being empty.
+        self._steps = (
+            starts,
+            np.concatenate([*positions, np.zeros(1, np.int32)]),
+            np.concatenate([*((2 * part).astype(np.uint16) for part in steps), np.zeros(1, "u2")]),
+            np.concatenate(row_sums).astype(np.uint16),
+        )
+
+    def draw_words(self, rng: np.random.Generator, words: int) -> Array:
+        """Uniformly random words, packed as the kernel has them."""
+        groups = -(-self.code.users // self._kernel.GROUP_USERS)
+        padded = words + -words % self._kernel.WORD_MULTIPLE
+        raw: Array = rng.bit_generator.random_raw(groups * padded // 4)
+        return raw.view(np.uint16).reshape(groups, padded)
+
+    def symbols(self, bits: Array, words: int) -> Symbols:
+        packed = np.ascontiguousarray(bits[:, :words].T).view(np.uint8)
+        unpacked = np.unpackbits(packed, axis=1, count=self.code.users, bitorder="little")
+        return 1 - 2 * unpacked.view(np.int8)
+
+    def transmit(self, bits: Array, normals: Array, sigma: float) -> None:
+        """Turns unit noise into received vectors, in place."""
+        if self.largest_chip <= MAX_STEP_CHIP:
+            self._kernel.transmit(bits, self.code.users, *self._steps, normals, sigma)
+        else:
+            normals *= sigma
+            normals += self.code.encode(self.symbols(bits, len(normals)))
+
+    def room_for_decisions(self, words: int) -> tuple[Symbols, Symbols]:
+        """A padded buffer for ``count``, and the words x users view of it to fill."""
+        size = words * self.code.users
+        buffer = np.empty(size + self._kernel.GROUP_USERS, dtype=np.int8)
+        buffer[size:] = 0
+        return buffer, buffer[:size].reshape(words, self.code.users)
+
+    def count(self, bits: Array, buffer: Symbols, words: int) -> Counts:
+        user_errors = np.zeros(self.code.users, dtype=np.int64)
+        word_errors, squares = self._kernel.count_errors(bits, buffer, words, user_errors)
+        return Counts(words, word_errors, squares, user_errors)

@@ -1,0 +1,159 @@
+"""BER curves and matrices, drawn with Matplotlib."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from udfast import _checks
+from udfast._code import Code
+from udfast._extras import require
+from udfast._files.atomic import atomic_write
+from udfast._simulation.curve import Curve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BER_AXES, CURVE_LINE = "udfast-ber", "udfast-curve"
+MARKERS = "osD^PX*h<>"  # the curves stay apart in print; "v" is kept for bounds
+CURVE_INCHES = (5.4, 4.0)
+DOTS_PER_INCH = 200
+MAX_CELLS_WITH_BORDERS = 72
+
+
+def _matplotlib(module: str) -> Any:
+    return require(f"matplotlib.{module}", "plot", "plotting")
+
+
+def _literal(text: object) -> str:
+    """Keeps a name from being read as mathtext, or hidden for a leading underscore."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def new_axes(inches: tuple[float, float] = CURVE_INCHES) -> "Axes":
+    """Axes for a file: they open no window and leave pyplot alone."""
+    ax: Axes = _matplotlib("figure").Figure(figsize=inches, layout="constrained").subplots()
+    return ax
+
+
+def _pyplot_axes(inches: tuple[float, float], reuse: str | None = None) -> "Axes":
+    pyplot = _matplotlib("pyplot")
+    if pyplot.get_fignums():
+        fresh = not pyplot.gcf().axes or not pyplot.gca().has_data()
+        if fresh or (reuse and pyplot.gca().get_gid() == reuse):
+            current: Axes = pyplot.gca()
+            return current
+    ax: Axes = pyplot.subplots(figsize=inches, layout="constrained")[1]
+    return ax
+
+
+def figure_format(path: "str | os.PathLike[str]") -> str:
+    """Refuses a name that Matplotlib could not write."""
+    formats = _matplotlib("backend_bases").FigureCanvasBase.get_supported_filetypes()
+    suffix = Path(path).suffix[1:].lower()
+    if suffix not in formats or suffix == "pgf":  # pgf would need LaTeX
+        raise ValueError(f"cannot draw to {path}; end the name in .png, .pdf, .svg or .eps")
+    return suffix
+
+
+def save_figure(ax: Any, path: "str | os.PathLike[str]") -> None:
+    # Publishers reject the Type 3 fonts that Matplotlib embeds by default.
+    fonts = require("matplotlib", "plot", "plotting").rc_context(
+        {"pdf.fonttype": 42, "ps.fonttype": 42}
+    )
+    with fonts, atomic_write(path) as file:
+        ax.figure.savefig(file, format=figure_format(path), dpi=DOTS_PER_INCH)
+
+
+def _prepare(ax: "Axes") -> None:
+    ax.set_gid(BER_AXES)
+    ax.set_yscale("log")
+    ax.set_xlabel(ax.get_xlabel() or "$E_b/N_0$ (dB)")
+    ax.set_ylabel(ax.get_ylabel() or "Bit error rate")
+    ax.xaxis.set_major_locator(_matplotlib("ticker").MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    ax.grid(which="major", color="0.82", linewidth=0.6)
+    ax.grid(which="minor", color="0.93", linewidth=0.4)
+    ax.set_axisbelow(True)
+
+
+def plot_curve(curve: Curve, ax: "Axes | None", **style: Any) -> "Axes":
+    if ax is None:
+        ax = _pyplot_axes(CURVE_INCHES, reuse=BER_AXES)
+    elif not isinstance(ax, _matplotlib("axes").Axes):
+        raise TypeError(
+            f"ax must be Matplotlib axes, not {ax!r:.60}; "
+            "to write a file, call curve.plot().figure.savefig(path)"
+        )
+    if ax.get_gid() != BER_AXES:
+        _prepare(ax)
+    earlier = sum(str(line.get_gid()).startswith(CURVE_LINE) for line in ax.lines)
+    method = curve.method.upper() if curve.method in ("fda", "ml", "pda") else curve.method
+    style = {
+        "label": _literal(f"{curve.code}, {method}"),
+        "marker": MARKERS[earlier % len(MARKERS)],
+        "markersize": 4,
+        "linewidth": 1.2,
+        "gid": f"{CURVE_LINE}-{earlier}",
+        **_matplotlib("cbook").normalize_kwargs(style, _matplotlib("lines").Line2D),
+    }
+    order = np.argsort(curve.ebn0_db)
+    db, ber, low, high = (
+        values[order] for values in (curve.ebn0_db, curve.ber, curve.ber_low, curve.ber_high)
+    )
+    seen = ber > 0
+    color = ax.plot(db[seen], ber[seen], **style)[0].get_color()
+    if seen.any():
+        # A lower limit of zero, or near it, would stretch the axis without end.
+        spread = np.array([ber - np.maximum(low, ber / 100), high - ber])[:, seen]
+        ax.errorbar(
+            db[seen], ber[seen], spread, fmt="none", ecolor=color, elinewidth=0.8, capsize=2
+        )
+    if not seen.all():
+        ax.plot(db[~seen], high[~seen], "v", color=color, markerfacecolor="none", markersize=6)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="lower left", fontsize="small", framealpha=1)
+    return ax
+
+
+def matrix_inches(chips: int, users: int) -> tuple[float, float]:
+    return 7.0, 1.1 + min(max(5.4 * chips / users, 0.8), 6.0)
+
+
+def plot_matrix(code: Code | ArrayLike, ax: "Axes | None" = None) -> "Axes":
+    """Draws a code's matrix, red for positive entries and blue for negative ones.
+
+    It returns the axes, and needs the extra ``plot``. Chips and users count from 1.
+    """
+    matrix = code._structure._build() if isinstance(code, Code) else _checks.integer_matrix(code)
+    chips, users = matrix.shape
+    colors, ticker = _matplotlib("colors"), _matplotlib("ticker")
+    if ax is None:
+        ax = _pyplot_axes(matrix_inches(chips, users))
+    largest = max(1, -int(matrix.min()), int(matrix.max()))
+    shades = colors.LinearSegmentedColormap.from_list(
+        "udfast", ["#2166ac", "#f7f7f7", "#b2182b"], min(2 * largest + 1, 255)
+    )
+    step = -(-max(chips, users) // 2048)  # finer detail is lost in the picture, and costs GBs
+    image = ax.imshow(
+        matrix[::step, ::step],
+        cmap=shades,
+        vmin=-largest - 0.5,
+        vmax=largest + 0.5,
+        extent=(0.5, users + 0.5, chips + 0.5, 0.5),
+        aspect="equal" if 0.15 < chips / users < 1.2 else "auto",
+        interpolation="nearest",
+    )
+    for axis, length in ((ax.xaxis, users), (ax.yaxis, chips)):
+        axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
+        if max(chips, users) <= MAX_CELLS_WITH_BORDERS:
+            axis.set_ticks(np.arange(1.5, length), minor=True)
+            axis.grid(which="minor", color="white", linewidth=0.8)
+    ax.tick_params(which="minor", length=0)
+    name = f"{_literal(code.name)}: " if isinstance(code, Code) else ""
+    ax.set(xlabel="User", ylabel="Chip", title=f"{name}{chips} chips, {users} users")
+    ticks = ticker.MaxNLocator(5, integer=True)
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), ticks=ticks)
+    return ax

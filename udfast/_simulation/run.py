@@ -1,0 +1,250 @@
+"""Monte-Carlo error rates over AWGN."""
+
+import math
+import os
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from udfast import _checks
+from udfast._code import Code
+from udfast._simulation import checkpoint as checkpoints
+from udfast._simulation.channel import Channel, Counts
+from udfast._simulation.curve import Curve
+from udfast._simulation.link import Link
+from udfast._simulation.noise import event_probability
+from udfast._simulation.receivers import Method, Receiver
+from udfast._simulation.schedule import Point, Schedule
+from udfast._simulation.workers import run_schedule
+from udfast._work.progress import Progress
+
+SAMPLINGS = ("plain", "conditional")
+MIN_ERRORS, MAX_WORDS = 100, 10_000_000
+MAX_POINTS, MAX_DB, MAX_COUNT = 1000, 200, 10**18
+MIN_WEIGHT = 1e-280  # leaves room to divide by the words and the users
+SAVE_SECONDS, REPORT_SECONDS = 1.0, 0.05
+
+
+def _count(name: str, value: Any) -> int:
+    is_whole = isinstance(value, float) and value.is_integer()
+    return _checks.whole_number(name, int(value) if is_whole else value, 1, MAX_COUNT)
+
+
+def _points(ebn0_db: ArrayLike) -> list[float]:
+    too_many = ValueError(f"ebn0_db has more than the limit of {MAX_POINTS} points")
+    if isinstance(ebn0_db, range) and ebn0_db[MAX_POINTS:]:
+        raise too_many
+    values = np.atleast_1d(_checks.real_array("ebn0_db", ebn0_db))
+    if values.ndim > 1 or values.size == 0:
+        raise ValueError(
+            "ebn0_db must be one-dimensional and hold at least one value, "
+            f"but has shape {values.shape}"
+        )
+    if values.size > MAX_POINTS:
+        raise too_many
+    if (wrong := ~(abs(values.astype(float)) <= MAX_DB)).any():
+        entry = _checks.first_entry("ebn0_db", values, wrong)
+        raise ValueError(f"{entry}, but must be from -{MAX_DB} to {MAX_DB} dB")
+    return [float(value) for value in values]
+
+
+def _as_code(code: Any) -> Code:
+    if not isinstance(code, Code | np.ndarray | list | tuple):
+        raise TypeError(
+            f"code must be a Code, such as udfast.ternary(4), or a matrix, not {code!r:.60}"
+        )
+    result = code if isinstance(code, Code) else Code(code)
+    if result.noise_var(0) == 0:
+        raise ValueError("the matrix is all zeros, so its bits have no energy and no Eb/N0")
+    return result
+
+
+def _weight(code: Code, ebn0_db: float) -> float:
+    weight = event_probability(math.sqrt(code.noise_var(ebn0_db)), code.chips)
+    if weight < MIN_WEIGHT:
+        raise ValueError(
+            f"at {ebn0_db:g} dB errors are too rare for a float: the BER is below "
+            f"{MIN_WEIGHT:g}; leave that point out"
+        )
+    return weight
+
+
+class Simulation:
+    """One curve. Building it checks the arguments and reads the checkpoint, but runs nothing."""
+
+    def __init__(
+        self,
+        code: Code | ArrayLike,
+        ebn0_db: ArrayLike,
+        *,
+        method: Method | None,
+        min_errors: float | None,
+        max_words: float,
+        sampling: str,
+        seed: int | None,
+        checkpoint: "str | os.PathLike[str] | None",
+    ) -> None:
+        self.code = _as_code(code)
+        values = _points(ebn0_db)
+        errors = None if min_errors is None else _count("min_errors", min_errors)
+        words = _count("max_words", max_words)
+        self._sampling = _checks.choice("sampling", sampling, SAMPLINGS)
+        fresh_seed = int.from_bytes(os.urandom(4))  # short enough to survive a spreadsheet
+        self.seed = fresh_seed if seed is None else _checks.whole_number("seed", seed, 0)
+        self._receiver, self._channel = Receiver(self.code, method), Channel(self.code)
+        self._weights = [1.0] * len(values)
+        if sampling == "conditional":
+            self._receiver.check_conditional()
+            self._weights = [_weight(self.code, value) for value in values]
+
+        tallies = [(0, Counts.none(self.code.users))] * len(values)
+        self._path = checkpoint
+        if checkpoint is not None:
+            if not isinstance(checkpoint, str | os.PathLike):
+                raise TypeError(f"checkpoint must be a file's path, not {checkpoint!r:.60}")
+            self._setup = {
+                "code": f"{self.code.chips}x{self.code.users} {self._channel.digest[:32]}",
+                "method": self._receiver.fingerprint(),
+                "ebn0_db": values,
+                "min_errors": errors,
+                "max_words": words,
+                "sampling": sampling,
+            }
+            if (state := checkpoints.load(checkpoint, self._setup)) is not None:
+                tallies = self._resume(state, seed is not None)
+        points = [Point(*point) for point in zip(values, tallies, strict=True)]
+        self._schedule = Schedule(self.code, points, errors or math.inf, words)
+
+    def _resume(self, state: dict[str, Any], seed_is_given: bool) -> list[tuple[int, Counts]]:
+        if seed_is_given and state["seed"] != self.seed:
+            raise ValueError(
+                f"the checkpoint {self._path} is of another set-up, with seed {state['seed']} "
+                f"and not {self.seed}; it is left as it is; name another file, or give no seed"
+            )
+        self.seed = state["seed"]
+        tallies = []
+        for point in state["points"]:
+            point["user_errors"] = np.array(point["user_errors"], dtype=np.int64)
+            tallies.append((point.pop("blocks"), Counts(**point)))
+        return tallies
+
+    def _save(self) -> None:
+        if self._path is not None:
+            points = [
+                {"blocks": blocks, **counts._asdict(), "user_errors": counts.user_errors.tolist()}
+                for blocks, counts in (point.tally for point in self._schedule.points)
+            ]
+            checkpoints.save(self._path, self._setup, {"seed": self.seed, "points": points})
+
+    def run(self, threads: int, executor: Any, progress: bool | None) -> None:
+        threads, schedule = _checks.thread_count(threads), self._schedule
+        link = Link(self._receiver, self._sampling == "conditional", self.seed, self._channel)
+        bar = Progress(
+            f"{self.code.name}, {self._receiver.name}",
+            progress,
+            bar_format="{l_bar}{bar}| {elapsed}{postfix}",
+        )
+        next_save, next_report = time.monotonic() + SAVE_SECONDS, 0.0
+
+        def tick() -> None:
+            nonlocal next_save, next_report
+            if (now := time.monotonic()) >= next_report:
+                next_report = now + REPORT_SECONDS
+                bar.update(*schedule.progress())
+            if now >= next_save:
+                self._save()
+                next_save = now + max(SAVE_SECONDS, 20 * (time.monotonic() - now))
+
+        if schedule.finished:
+            return
+        self._save()  # a path that cannot be written fails now, not after the work
+        try:
+            with bar:
+                run_schedule(schedule, link, threads, executor, tick)
+        finally:
+            self._save()
+
+    def curve(self) -> Curve:
+        """The points that have counts so far."""
+        points = self._schedule.points
+        reached = [index for index, point in enumerate(points) if point.counts.words]
+        columns = {
+            name: np.array([getattr(point.counts, name) for point in points])[reached]
+            for name in Counts._fields
+        }
+        return Curve(
+            code=self.code.name,
+            chips=self.code.chips,
+            method=self._receiver.name,
+            sampling=self._sampling,
+            seed=self.seed,
+            ebn0_db=np.array([point.ebn0_db for point in points])[reached],
+            weight=np.array(self._weights)[reached],
+            **columns,
+        )
+
+
+def simulate(
+    code: Code | ArrayLike,
+    ebn0_db: ArrayLike,
+    *,
+    method: Method | None = None,
+    min_errors: float | None = MIN_ERRORS,
+    max_words: float = MAX_WORDS,
+    sampling: str = "plain",
+    seed: int | None = None,
+    threads: int = 1,
+    executor: Any = None,
+    checkpoint: "str | os.PathLike[str] | None" = None,
+    progress: bool | None = None,
+) -> Curve:
+    """Measures the bit error rate of random words over real AWGN, at amplitude 1.
+
+    Parameters
+    ----------
+    code : Code or matrix
+    ebn0_db : number or sequence
+        Eb/N0 of each point, in dB, as ``code.noise_var`` defines it.
+    method : str or function, optional
+        One of ``code.methods``; the first of them by default. A function gets float64 ``y`` of
+        shape (words, chips), and ``noise_var`` if it has a parameter of that name. It returns +1
+        and -1 in the shape (words, users).
+    min_errors, max_words : int
+        A point ends at ``min_errors`` wrong words, or at ``max_words`` words. With
+        ``min_errors=None`` every point runs exactly ``max_words``.
+    sampling : "plain" or "conditional"
+        Conditional sampling draws only noise that can cause an error, and weights the result, so
+        a BER of 1e-15 costs no more than 1e-3. It needs a UD code and "fda", "ml" or "peel".
+    seed : int, optional
+        A seed gives the same counts on any number of threads or workers. By default a new one is
+        drawn, and kept in the result.
+    threads : int
+    executor : concurrent.futures.Executor or Dask Client, optional
+        Runs the blocks, in place of ``threads``.
+    checkpoint : path, optional
+        Progress is saved here every second. The same call resumes from it, and ends with the
+        counts of an unbroken run.
+    progress : bool, optional
+        By default, a bar appears on a terminal or in a notebook once the work takes a while.
+
+    Examples
+    --------
+    >>> from udfast import ternary
+    >>> curve = simulate(ternary(4), [14, 20], sampling="conditional", min_errors=5000, seed=1)
+    >>> [f"{ber:.0e}" for ber in curve.ber]
+    ['1e-03', '8e-11']
+    """
+    simulation = Simulation(
+        code,
+        ebn0_db,
+        method=method,
+        min_errors=min_errors,
+        max_words=max_words,
+        sampling=sampling,
+        seed=seed,
+        checkpoint=checkpoint,
+    )
+    simulation.run(threads, executor, progress)
+    return simulation.curve()
