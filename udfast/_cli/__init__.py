@@ -1,0 +1,63 @@
+"""The ``udfast`` command. Each module of ``COMMANDS`` has ``add_parser`` and ``run``."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
+from importlib import import_module
+from typing import Any, NoReturn
+
+import udfast
+
+COMMANDS = ("ber", "encode", "decode", "matrix", "info")
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation in a user's script would break as soon as a similar flag is added.
+        super().__init__(**{"allow_abbrev": False, **options})
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -2:8 is a value, not a flag
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="udfast", description=udfast.__doc__)
+    parser.add_argument("--version", action="version", version=f"udfast {udfast.__version__}")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+    for name in COMMANDS:
+        import_module(f"udfast._cli.{name}").add_parser(subparsers)
+    return parser
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one command and returns its exit status."""
+    parser = _parser()
+    args = parser.parse_args(argv)
+    if args.command is None:
+        parser.print_help(sys.stderr)
+        return BAD_INPUT
+    try:
+        status: int = import_module(f"udfast._cli.{args.command}").run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python would complain again as it flushes standard output on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except KeyboardInterrupt:
+        print(f"udfast {args.command}: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except (ValueError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor) as error:
+        print(f"udfast {args.command}: {_describe(error)}", file=sys.stderr)
+        return BAD_INPUT
+    return status

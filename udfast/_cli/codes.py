@@ -1,0 +1,89 @@
+"""Loads the code that a command names: ``ternary:4``, a matrix file or a bracketed matrix."""
+
+import argparse
+import inspect
+import os
+import re
+from collections.abc import Callable
+
+import udfast
+from udfast._code import Code
+from udfast._files.read import read_matrix, split_variable
+from udfast._files.table import ReadOptions
+from udfast._types import Matrix
+
+CODE_HELP = "a built-in code such as ternary:4 (see udfast info), or a matrix file"
+
+
+def add_code_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("code", metavar="CODE", help=CODE_HELP)
+
+
+def _parameters(family: Callable[..., Code]) -> list[inspect.Parameter]:
+    """Those that a spec can give: the leading integers and strings."""
+    given: list[inspect.Parameter] = []
+    for parameter in inspect.signature(family).parameters.values():
+        simple = parameter.annotation in (int, str, "int", "str")
+        if not simple or parameter.kind is parameter.KEYWORD_ONLY:
+            return [] if parameter.default is parameter.empty else given
+        given.append(parameter)
+    return given
+
+
+def families() -> dict[str, Callable[..., Code]]:
+    """The public functions that build a code from integers and strings."""
+    return {
+        name: value
+        for name, value in sorted(vars(udfast).items())
+        if inspect.isfunction(value)
+        and not name.startswith("_")
+        and value.__annotations__.get("return") in (Code, "Code")
+        and _parameters(value)
+    }
+
+
+def usage(name: str) -> str:
+    """A family's spec, as in ``lindstrom:CHIPS[:ALPHABET]``."""
+    parts = [
+        (":{}" if parameter.default is parameter.empty else "[:{}]").format(parameter.name.upper())
+        for parameter in _parameters(families()[name])
+    ]
+    return name + "".join(parts)
+
+
+def _built_in(spec: str) -> Code | None:
+    name, *words = spec.split(":")
+    name = name.lower().replace("-", "_")
+    known = families()
+    is_file = spec == "-" or os.path.exists(split_variable(spec)[0])
+    if name in known and (words or not is_file):
+        parameters = _parameters(known[name])
+        required = sum(parameter.default is parameter.empty for parameter in parameters)
+        if not required <= len(words) <= len(parameters):
+            raise ValueError(f"write the code {spec!r} as {usage(name)}")
+        return known[name](*(int(w) if re.fullmatch(r"[-+]?[0-9]+", w) else w for w in words))
+    if not is_file and re.fullmatch(r"[A-Za-z_-]{2,}([:(]?[\w:,]*\)?)", spec):
+        raise ValueError(
+            f"{spec!r} is neither a file nor a built-in code; "
+            f"the codes are {', '.join(map(usage, known))}"
+        )
+    return None
+
+
+def load_matrix(spec: str, options: ReadOptions | None = None) -> Matrix:
+    """The matrix alone, without working out its decoders."""
+    code = _built_in(spec)
+    return read_matrix(spec, options or ReadOptions()) if code is None else code.matrix
+
+
+def load_code(spec: str, options: ReadOptions | None = None) -> Code:
+    """``options`` is None in commands whose file flags, if any, are about another file."""
+    code = _built_in(spec)
+    if code is not None:
+        return code
+    try:
+        return Code(read_matrix(spec, options or ReadOptions()))
+    except ValueError as error:
+        if options is None and " --" in str(error):
+            raise ValueError(f"{error} (to udfast matrix, and use the copy it writes)") from error
+        raise
