@@ -1,0 +1,7 @@
+from collections.abc import Callable
+
+from udfast._types import Array
+
+def reduce_rows(
+    tableau: Array, users: int, row_order: Array, column_weights: Array, poll: Callable[[], None]
+) -> tuple[int, Array, Array]: ...

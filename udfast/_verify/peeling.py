@@ -1,0 +1,69 @@
+"""Parity peeling: removes the users whose symbol a combination of the chips gives away.
+
+If ``w C = 2^t e_j (mod 2^(t+1))`` on the users still in play, then ``C d = 0`` makes d_j even, and
+so 0. The same step decodes: with bits u and ``s = C u``, less the users already decided, u_j is
+bit t of ``w s``.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from udfast._kernels.parity_peeling import reduce_rows
+from udfast._types import Array, Matrix
+
+MAX_TABLEAU_ENTRIES = 2**27  # chips x (chips + users); 1 GB at the widest
+
+
+class Step(NamedTuple):
+    """User j, exponent t, and the nonzero entries of w, reduced modulo 2^(t+1)."""
+
+    user: int
+    exponent: int
+    chips: Array  # int64, ascending
+    weights: Array  # uint64
+
+
+def can_peel(chips: int, users: int) -> bool:
+    return chips * (chips + users) <= MAX_TABLEAU_ENTRIES
+
+
+def _round(
+    matrix: Matrix, users: Array, dtype: type[np.unsignedinteger], poll: Callable[[], None]
+) -> Iterator[Step]:
+    """The steps that need no further user to leave first."""
+    chips = len(matrix)
+    tableau = np.zeros((chips, len(users) + chips), dtype)
+    entries, combinations = tableau[:, : len(users)], tableau[:, len(users) :]
+    block = max(1, 2**20 // len(users))
+    for start in range(0, chips, block):
+        entries[start : start + block] = matrix[start : start + block].take(users, axis=1)
+        poll()
+    np.fill_diagonal(combinations, 1)
+    row_order = np.argsort(np.count_nonzero(entries, axis=1), kind="stable").astype(np.int64)
+    column_weights = np.count_nonzero(entries, axis=0).astype(np.int64)
+    level, rows, columns = reduce_rows(tableau, len(users), row_order, column_weights, poll)
+
+    for row, user in zip(rows.tolist(), users[columns].tolist(), strict=True):
+        combination = combinations[row] & dtype((2 << level) - 1)
+        (used,) = combination.nonzero()
+        weights = combination[used].astype(np.uint64)
+        bits = int(np.bitwise_or.reduce(weights))
+        shared = (bits & -bits).bit_length() - 1  # the power of two that all of w has
+        yield Step(user, level - shared, used.astype(np.int64), weights >> np.uint64(shared))
+
+
+def peel(matrix: Matrix, poll: Callable[[int], None] = lambda _: None) -> tuple[list[Step], Array]:
+    """The steps in order, and the users that remain. ``poll`` gets the number removed so far."""
+    steps: list[Step] = []
+    remaining = np.arange(matrix.shape[1])
+    # Narrow arithmetic is several times faster, and is enough for exponents below 16.
+    for dtype in (np.uint16, np.uint64):
+        while len(remaining):
+            found = list(_round(matrix, remaining, dtype, lambda: poll(len(steps))))
+            if not found:
+                break
+            steps += found
+            remaining = np.setdiff1d(remaining, [step.user for step in found], assume_unique=True)
+    return steps, remaining
