@@ -1,0 +1,90 @@
+"""``udfast verify``: proves or refutes unique decodability."""
+
+import argparse
+from typing import Any
+
+from udfast._cli import options
+from udfast._cli.codes import add_code_argument, load_matrix
+from udfast._types import Array, Matrix
+from udfast._verify import Verdict, check_certificate, verify
+from udfast._verify.verifier import METHODS
+
+UD, NOT_UD, UNDECIDED = 0, 1, 3
+STAGES = {
+    "columns": "comparing columns",
+    "peeling": "parity peeling",
+    "lattice": "lattice enumeration",
+    "exhaustive": "exhaustive search",
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "verify",
+        help="prove that a code is uniquely decodable, or show two words that collide",
+        description="Exits with 0 for UD, 1 for not UD, 2 for bad input and 3 for undecided.",
+    )
+    add_code_argument(parser)
+    parser.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
+    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="then give up, undecided")
+    proof = parser.add_mutually_exclusive_group()
+    proof.add_argument("--certificate", metavar="FILE", help="save the proof, if peeling finds one")
+    proof.add_argument("--check", metavar="FILE", help="only check this saved proof")
+    options.add_input_flags(parser, matrix=True)
+    options.add_work_flags(parser)
+
+
+def _row(values: Array) -> str:
+    return ",".join(map(str, values.tolist()))
+
+
+def _report(matrix: Matrix, verdict: Verdict, checkpoint: str | None) -> int:
+    subject, stage = "the {}x{} matrix".format(*matrix.shape), STAGES[verdict.method]
+    if verdict.unique is None:
+        advice = "run it again to resume" if checkpoint else "--checkpoint would let it resume"
+        print(f"undecided: time ran out on {subject}, during {stage}; {advice}")
+        return UNDECIDED
+    if verdict.collision is None:
+        print(f"UD: {subject} is uniquely decodable, as proved by {stage}")
+        return UD
+    first, second = verdict.collision
+    print(f"not UD: two words collide on {subject}, as found by {stage}")
+    print(f"word 1: {_row(first)}\nword 2: {_row(second)}")
+    print(f"chips:  {','.join(str(row.astype(object) @ first.astype(object)) for row in matrix)}")
+    return NOT_UD
+
+
+def run(args: argparse.Namespace) -> int:
+    matrix = load_matrix(args.code, options.read_options(args))
+    if args.check is not None:
+        if check_certificate(matrix, args.check):
+            print(
+                "UD: the certificate proves the {}x{} matrix uniquely decodable".format(
+                    *matrix.shape
+                )
+            )
+            return UD
+        print("undecided: the certificate is rejected, as it proves nothing about this matrix")
+        return UNDECIDED
+
+    if args.certificate is not None:
+        options.check_writable(args.certificate)
+        if args.method == "exhaustive":
+            raise ValueError("only parity peeling gives a certificate; leave out --method")
+    with options.scheduler_client(args.scheduler) as client:
+        verdict = verify(
+            matrix,
+            method=args.method,
+            timeout=args.timeout,
+            threads=args.threads,
+            executor=client,
+            checkpoint=args.checkpoint,
+            progress=args.progress,
+        )
+    status = _report(matrix, verdict, args.checkpoint)
+    if args.certificate is not None and verdict.certificate is not None:
+        verdict.certificate.save(args.certificate)
+        print(f"saved the certificate in {args.certificate}")
+    elif args.certificate is not None:
+        print("no certificate is saved, as only a proof by parity peeling alone has one")
+    return status
