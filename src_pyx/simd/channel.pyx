@@ -6,7 +6,12 @@ Words stay packed. Bit b of `bits[g, word]` belongs to user 16 g + b, and is set
 from cython cimport floating
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
+
+from lanes_shorts cimport (
+    SHORT_LANES, add_shorts, all_shorts, and_shorts, halve_shorts, load_shorts, mul_shorts, shorts,
+    store_shorts
+)
 
 
 cdef enum:
@@ -18,43 +23,59 @@ WORD_MULTIPLE, GROUP_USERS = LANES, GROUP
 
 
 cdef inline void count_negatives(
-    const uint16_t* bits, int64_t stride, int64_t users, uint16_t* counts
+    const int16_t* bits, int64_t stride, int64_t users, int16_t* counts
 ) noexcept nogil:
     """Sets `counts[user, lane]` to the number of -1s up to and including that user."""
-    cdef uint16_t running[LANES]
-    cdef uint16_t rest[LANES]
-    cdef int64_t group, user, lane
-    for lane in range(LANES):
-        running[lane] = 0
-    for group in range((users + GROUP - 1) // GROUP):
-        memcpy(rest, bits + group * stride, sizeof(rest))
-        for user in range(group * GROUP, min((group + 1) * GROUP, users)):
-            for lane in range(LANES):
-                running[lane] += rest[lane] & 1
-                rest[lane] >>= 1
-                counts[user * LANES + lane] = running[lane]
+    cdef shorts running, rest, one = all_shorts(1)
+    cdef int64_t part, group, user
+    for part in range(LANES // SHORT_LANES):
+        running = all_shorts(0)
+        for group in range((users + GROUP - 1) // GROUP):
+            rest = load_shorts(bits + group * stride + part * SHORT_LANES)
+            for user in range(group * GROUP, min((group + 1) * GROUP, users)):
+                running = add_shorts(running, and_shorts(rest, one))
+                rest = halve_shorts(rest)
+                store_shorts(counts + user * LANES + part * SHORT_LANES, running)
 
 
 cdef inline void sum_steps(
-    const uint16_t* counts,
+    const int16_t* counts,
     const int32_t* positions,
-    const uint16_t* weights,
+    const int16_t* weights,
     int64_t steps,
-    uint16_t row_sum,
+    int16_t row_sum,
     int16_t* chip,
 ) noexcept nogil:
     """One chip in every lane. The sums wrap around, which is exact as the chip fits int16."""
-    cdef uint16_t total[LANES]
-    cdef const uint16_t* count
-    cdef uint32_t weight
-    cdef int64_t step, lane
-    for lane in range(LANES):
-        total[lane] = row_sum
+    cdef shorts totals[LANES]  # plain C has one lane to a vector
+    cdef shorts weight, term
+    cdef const int16_t* count
+    cdef int64_t step, part
+    for part in range(LANES // SHORT_LANES):
+        totals[part] = all_shorts(row_sum)
     for step in range(steps):
-        count, weight = counts + <int64_t>positions[step] * LANES, weights[step]
-        for lane in range(LANES):
-            total[lane] += <uint16_t>(weight * count[lane])
-    memcpy(chip, total, sizeof(total))
+        count, weight = counts + <int64_t>positions[step] * LANES, all_shorts(weights[step])
+        for part in range(LANES // SHORT_LANES):
+            term = mul_shorts(weight, load_shorts(count + part * SHORT_LANES))
+            totals[part] = add_shorts(totals[part], term)
+    for part in range(LANES // SHORT_LANES):
+        store_shorts(chip + part * SHORT_LANES, totals[part])
+
+
+cdef inline void interleave(const int16_t* source, int16_t* target) noexcept nogil:
+    """Shuffles a tile's halves together. Four of these transpose it, and compilers vectorise it."""
+    cdef int64_t index
+    for index in range(TILE * LANES // 2):
+        target[2 * index] = source[index]
+        target[2 * index + 1] = source[TILE * LANES // 2 + index]
+
+
+cdef inline void add_chips(
+    const int16_t* chips, int64_t count, floating gain, floating* y
+) noexcept nogil:
+    cdef int64_t index
+    for index in range(count):
+        y[index] = chips[index] + gain * y[index]
 
 
 def transmit(
@@ -62,8 +83,8 @@ def transmit(
     int64_t users,
     const int64_t[::1] starts,
     const int32_t[::1] positions,
-    const uint16_t[::1] weights,
-    const uint16_t[::1] row_sums,
+    const int16_t[::1] weights,
+    const int16_t[::1] row_sums,
     floating[:, ::1] y,
     double scale,
 ):
@@ -75,18 +96,19 @@ def transmit(
     `bits` is padded to a multiple of WORD_MULTIPLE words.
     """
     cdef int64_t words = y.shape[0], chips = y.shape[1]
-    cdef int64_t first = 0, base, width, chip, lane, start
-    cdef int16_t tile[TILE][LANES]
+    cdef int64_t first = 0, base, width, chip, lane, start, _
+    cdef int16_t tile[TILE * LANES]
+    cdef int16_t spare[TILE * LANES]
     cdef floating gain = <floating>scale
-    cdef floating* row
     if bits.shape[1] % LANES or bits.shape[1] < words or bits.shape[0] * GROUP < users:
         raise ValueError("too few bits")
-    cdef uint16_t* counts = <uint16_t*>malloc(users * LANES * sizeof(uint16_t))
+    cdef int16_t* counts = <int16_t*>malloc(users * LANES * sizeof(int16_t))
     if counts == NULL:
         raise MemoryError("no memory for spreading")
     with nogil:
+        memset(tile, 0, sizeof(tile))
         while first < words:
-            count_negatives(&bits[0, first], bits.shape[1], users, counts)
+            count_negatives(<const int16_t*>&bits[0, first], bits.shape[1], users, counts)
             base = 0
             while base < chips:
                 width = min(<int64_t>TILE, chips - base)
@@ -98,16 +120,13 @@ def transmit(
                         &weights[0] + start,
                         starts[base + chip + 1] - start,
                         row_sums[base + chip],
-                        tile[chip],
+                        tile + chip * LANES,
                     )
+                for _ in range(2):
+                    interleave(tile, spare)
+                    interleave(spare, tile)
                 for lane in range(min(<int64_t>LANES, words - first)):
-                    row = &y[first + lane, base]
-                    if width == TILE:  # a constant length lets the compiler unroll
-                        for chip in range(TILE):
-                            row[chip] = tile[chip][lane] + gain * row[chip]
-                    else:
-                        for chip in range(width):
-                            row[chip] = tile[chip][lane] + gain * row[chip]
+                    add_chips(tile + lane * TILE, width, gain, &y[first + lane, base])
                 base += TILE
             first += LANES
     free(counts)

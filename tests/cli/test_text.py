@@ -50,6 +50,7 @@ def vectors(contents, width=3, **options):
         "C = [1, 1, 1;  % first\n     1, 0, ...\n -1];\n",
         "C = [\n1 1 1\n1 0 -1\n]\n",
         "[1,1,1;1,0,-1]",
+        "```csv\n1,1,1\n1,0,-1\n```\n",
         "1 1 1;\n1 0 -1;\n",
         "[[1, 1, 1], [1, 0, -1]]",
         "[[ 1  1\n  1]\n [ 1  0 -1]]",
@@ -121,6 +122,8 @@ def test_a_damaged_row_is_never_skipped(row, position, separator):
     ("text", "message"),
     [
         ("", "holds no numbers"),
+        ("y2,y1,y3\n4,5,6\n", "line 1: the headings are out of order"),
+        ("a,b,c,d\n4,5,6,\n", "line 1: 4 columns have a heading, but only 3 have values"),
         ("####,2,3\n4,5,6\n", "line 1: value 1 is '####'"),
         ("a,b,c\n", "line 1: .* no line holds only numbers"),
         ("a,b,c\n1,x,3\n", "line 2: value 2 is 'x'"),

@@ -118,13 +118,28 @@ def is_heading(text: str, dialect: Dialect) -> bool:
     )
 
 
-def check_header(header: Line, dialect: Dialect) -> None:
-    """Refuses the row labels that pandas and R write under an empty corner cell."""
-    cells = split(header.text, dialect.separator)[dialect.indent :]
-    if len(cells) == dialect.width > 1 and not cells[0] and all(cells[1:]):
+def _header_conflict(header: Line, first: Line, dialect: Dialect) -> str | None:
+    names = split(header.text, dialect.separator)
+    if len(names) == dialect.indent + dialect.width > dialect.indent + 1:
+        own = names[dialect.indent :]
+        if not own[0] and all(own[1:]):  # as pandas and R write their row labels
+            return "the first column has no heading, so it seems to number the rows"
+        numbered = [re.fullmatch(r"(\D+)(\d{1,9})\W*", name) for name in own]
+        order = [int(match[2]) for match in numbered if match]
+        if len({match and match[1] for match in numbered}) == 1 and order != sorted(order):
+            return "the headings are out of order, but columns are read by position"
+    has_cells = dialect.separator and first.text.count(dialect.separator) + 1 == len(names)
+    if has_cells and all(names) and len(names) > dialect.width:
+        return f"{len(names)} columns have a heading, but only {dialect.width} have values"
+    return None
+
+
+def check_header(header: Line, first: Line, dialect: Dialect) -> None:
+    """Refuses a table whose header says that it is not what it would be read as."""
+    if conflict := _header_conflict(header, first, dialect):
         raise FileError(
-            f"line {header.number}: the first column has no heading, so it seems to number the "
-            f"rows; save the table without it, or pass --skip-lines {header.number} if it is data"
+            f"line {header.number}: {conflict}; mend the table, "
+            f"or pass --skip-lines {header.number} to read it as it is"
         )
 
 

@@ -23,6 +23,7 @@ PLAIN_FORMS = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
     | {"\u2026": "..."}
 )
+FENCE = re.compile(r"```[a-z]*\s*")  # around a table pasted from Markdown
 COMMENT = re.compile(r"[#%]")
 # #N/A, #DIV/0!, #WERT! and their kin, or the ### of a narrow column, filling a cell.
 SPREADSHEET_ERROR = re.compile(
@@ -94,7 +95,7 @@ def without_comments(lines: Iterable[Line]) -> Iterator[Line]:
         text = line.text
         if "#" in text or "%" in text:
             text = _cut_comment(line)
-        if text.strip(' \t\n\f,;"\x1a'):
+        if text.strip(' \t\n\f,;"\x1a') and not FENCE.fullmatch(text):
             yield Line(line.number, text.rstrip("\n\x1a"))
 
 

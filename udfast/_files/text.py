@@ -138,8 +138,6 @@ def _check_headings(headings: Sequence[Line], parser: _Parser, dialect: Dialect)
                     f"or pass --skip-lines {line.number}"
                 ) from None
             raise FileError(f"line {line.number}: this row is written unlike those below it")
-    if headings:
-        dialects.check_header(headings[-1], dialect)
 
 
 def read_text(
@@ -170,6 +168,8 @@ def read_text(
     dialect = dialects.detect(sample, options.decimal)
     parser = _Parser(dialect, sample[0].number, exact)
     _check_headings(headings, parser, dialect)
+    if headings and not is_literal:
+        dialects.check_header(headings[-1], sample[0], dialect)
     if guessing and not is_literal:
         dialects.check_first_row(sample, dialect)
 

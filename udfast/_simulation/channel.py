@@ -69,8 +69,8 @@ class Channel:
         self._steps = (
             starts,
             np.concatenate([*positions, np.zeros(1, np.int32)]),
-            np.concatenate([*((2 * part).astype(np.uint16) for part in steps), np.zeros(1, "u2")]),
-            np.concatenate(row_sums).astype(np.uint16),
+            np.concatenate([*((2 * part).astype(np.int16) for part in steps), np.zeros(1, "i2")]),
+            np.concatenate(row_sums).astype(np.int16),
         )
 
     def draw_words(self, rng: np.random.Generator, words: int) -> Array:
