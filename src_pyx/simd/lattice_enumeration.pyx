@@ -96,7 +96,7 @@ def explore(
             if nodes >= max_nodes and level + 1 >= replayed:
                 break
 
-            nodes += 1
+            nodes += level + 1 >= replayed
             length = centres[level, level] + x[level] * diagonal
             square = squares[level] + length * length
             if square > limit or square > margin + advance(

@@ -1,0 +1,72 @@
+"""The verifier beside general solvers. Each peer takes up to two minutes."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import udfast
+
+import peer_verifiers
+from harness import best_seconds, extra_memory, report, skipped
+
+PEER_SECONDS = 120
+Peer = Callable[[np.ndarray, float], bool | None]
+
+
+def shuffled(code: udfast.Code) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    rows, columns = rng.permutation(code.chips), rng.permutation(code.users)
+    return np.ascontiguousarray(code.matrix[np.ix_(rows, columns)]) * rng.choice(
+        [-1, 1], code.users
+    )
+
+
+def random_ternary(*shape: int) -> np.ndarray:
+    return np.random.default_rng(1).integers(-1, 2, shape)
+
+
+def prove(matrix: np.ndarray, method: str = "auto") -> None:
+    assert udfast.verify(matrix, method=method, progress=False).unique
+
+
+def against(what: str, matrix: np.ndarray, peers: list[Peer], target: float) -> None:
+    (ours,) = best_seconds(partial(prove, matrix))
+    times = {}
+    for peer in peers:
+        try:
+            peer(np.array([[1, 2, 4]]), PEER_SECONDS)  # so that its import is not timed
+        except ImportError as error:
+            skipped(f"{what}, {peer.__name__}", f"{error.name} is not installed")
+            return
+        start = time.perf_counter()
+        verdict = peer(matrix, PEER_SECONDS)
+        assert verdict is not False
+        times[peer.__name__ + ("" if verdict else " gave up at")] = time.perf_counter() - start
+    note = ", ".join(
+        f"{name} {seconds:.3g} s" for name, seconds in {"udfast": ours, **times}.items()
+    )
+    report(f"{what}, peer / udfast", min(times.values()) / ours, "x", at_least=target, note=note)
+
+
+def alone(
+    what: str, matrix: np.ndarray, seconds: float, megabytes: float | None, method: str
+) -> None:
+    start = time.perf_counter()
+    extra_memory(f"{what}, memory beyond the matrix", partial(prove, matrix, method), megabytes)
+    report(what, time.perf_counter() - start, "s", at_most=seconds)
+
+
+def run() -> None:
+    highs, cp_sat, fpylll = peer_verifiers.highs, peer_verifiers.cp_sat, peer_verifiers.fpylll
+    against("the paper's 256x575, shuffled", shuffled(udfast.ternary(8)), [highs], 10)
+    alone("the paper's 1024x2303, shuffled", shuffled(udfast.ternary(10)), 2, None, "auto")
+    alone("the paper's 4096x9215, shuffled", shuffled(udfast.ternary(12)), 60, 1700, "auto")
+    against("Chang-Weldon 32x112", udfast.chang_weldon(5).matrix, [highs, cp_sat], 100)
+    against("random 24x44", random_ternary(24, 44), [highs], 100)
+    against("random 32x71", random_ternary(32, 71), [fpylll], 1)
+    alone("the paper's 16x35, exhaustive", udfast.ternary(4).matrix, 30, 1000, "exhaustive")
+    start = time.perf_counter()
+    verdict = udfast.verify(random_ternary(40, 90), timeout=600, progress=False)
+    report("random 40x90", time.perf_counter() - start, "s", note=f"unique: {verdict.unique}")
