@@ -100,6 +100,7 @@ def transmit(
     cdef int16_t tile[TILE * LANES]
     cdef int16_t spare[TILE * LANES]
     cdef floating gain = <floating>scale
+    cdef floating* row
     if bits.shape[1] % LANES or bits.shape[1] < words or bits.shape[0] * GROUP < users:
         raise ValueError("too few bits")
     cdef int16_t* counts = <int16_t*>malloc(users * LANES * sizeof(int16_t))
@@ -126,17 +127,22 @@ def transmit(
                     interleave(tile, spare)
                     interleave(spare, tile)
                 for lane in range(min(<int64_t>LANES, words - first)):
-                    add_chips(tile + lane * TILE, width, gain, &y[first + lane, base])
+                    row = &y[first + lane, base]
+                    if width == TILE:  # a constant count compiles to straight vector code
+                        add_chips(tile + lane * TILE, TILE, gain, row)
+                    else:
+                        add_chips(tile + lane * TILE, width, gain, row)
                 base += TILE
             first += LANES
     free(counts)
 
 
 cdef inline uint32_t signs(const int8_t* symbols) noexcept nogil:
-    """The sign bits of eight symbols, gathered by one multiplication (little-endian)."""
-    cdef uint64_t packed
-    memcpy(&packed, symbols, 8)
-    return <uint32_t>((packed & 0x8080808080808080ULL) * 0x0002040810204081ULL >> 56)
+    """The sign bits of GROUP symbols. One multiplication gathers eight (little-endian)."""
+    cdef uint64_t packed[2]
+    cdef uint64_t tops = 0x8080808080808080ULL, gather = 0x0002040810204081ULL
+    memcpy(packed, symbols, GROUP)
+    return <uint32_t>((packed[0] & tops) * gather >> 56 | (packed[1] & tops) * gather >> 56 << 8)
 
 
 def count_errors(
@@ -156,10 +162,15 @@ def count_errors(
         raise ValueError("too few decisions")
     with nogil:
         for word in range(words):
+            symbols = &decided[word * users]
+            wrong = (signs(symbols + (groups - 1) * GROUP) ^ bits[groups - 1, word]) & last_mask
+            for group in range(groups - 1):
+                wrong |= signs(symbols + group * GROUP) ^ bits[group, word]
+            if not wrong:
+                continue
             errors = 0
             for group in range(groups):
-                symbols = &decided[word * users + group * GROUP]
-                wrong = (signs(symbols) | signs(symbols + 8) << 8) ^ bits[group, word]
+                wrong = signs(symbols + group * GROUP) ^ bits[group, word]
                 if group == groups - 1:
                     wrong &= last_mask
                 user = group * GROUP
@@ -168,7 +179,6 @@ def count_errors(
                     errors += wrong & 1
                     wrong >>= 1
                     user += 1
-            if errors:
-                wrong_words += 1
-                squares += errors * errors
+            wrong_words += 1
+            squares += errors * errors
     return wrong_words, squares

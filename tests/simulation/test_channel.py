@@ -8,6 +8,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import stats
 
 import udfast
+from udfast._kernels import normals
 from udfast._simulation.channel import Channel
 from udfast._simulation.noise import condition_on_event, event_probability
 
@@ -61,6 +62,23 @@ def test_entries_at_the_limits(matrix, rng):
 )
 def test_any_matrix(matrix, words):
     check_against_numpy(udfast.Code(matrix), words, np.float32, np.random.default_rng(words))
+
+
+def test_float32_noise_is_normal_into_the_tails():
+    """Fine bins, so that a wrong layer of the ziggurat would show."""
+    source, noise = np.random.SFC64(1), np.empty(2**20 + 1, np.float32)
+    counts, edges = np.zeros(1000), np.linspace(-5, 5, 1001)
+    for _ in range(30):
+        noise[:] = np.nan
+        normals.fill(source, noise)
+        counts += np.bincount(np.clip(noise * 100.0 + 500, 0, 999).astype(int), minlength=1000)
+    edges[0], edges[-1] = -np.inf, np.inf
+    expected = counts.sum() * np.diff(stats.norm.cdf(edges))
+    for starts in ([0, *range(50, 951)], [0, 50, 75, 100, 135, 865, 900, 925, 950]):
+        bins = (np.add.reduceat(values, starts) for values in (counts, expected))
+        assert stats.chisquare(*bins).pvalue > 1e-3
+    for values in (noise, noise**2):
+        assert abs(np.corrcoef(values[:-1], values[1:])[0, 1]) < 4e-3
 
 
 @pytest.mark.parametrize("sigma", [0.04, 0.14, 0.5, 30])

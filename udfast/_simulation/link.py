@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from udfast._code import Code
+from udfast._kernels import normals
 from udfast._simulation.channel import MAX_SINGLE_CHIP, Channel, Counts
 from udfast._simulation.noise import condition_on_event
 from udfast._simulation.receivers import Receiver
@@ -74,7 +75,10 @@ class Link:
         key = (*np.array([ebn0_db + 0.0], "<f8").view("<u4").tolist(), block)
         rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
         bits = channel.draw_words(rng, words)
-        rng.standard_normal(out=y, dtype=y.dtype)
+        if y.dtype == np.float32:
+            normals.fill(rng.bit_generator, y.reshape(-1))
+        else:
+            rng.standard_normal(out=y)
         if self.conditional:
             condition_on_event(rng, y, math.sqrt(variance))
         channel.transmit(bits, y, math.sqrt(variance))
