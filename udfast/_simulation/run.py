@@ -10,21 +10,22 @@ from numpy.typing import ArrayLike
 
 from udfast import _checks
 from udfast._code import Code
-from udfast._simulation import checkpoint as checkpoints
 from udfast._simulation.channel import Channel, Counts
 from udfast._simulation.curve import Curve
 from udfast._simulation.link import Link
 from udfast._simulation.noise import event_probability
 from udfast._simulation.receivers import Method, Receiver
 from udfast._simulation.schedule import Point, Schedule
-from udfast._simulation.workers import run_schedule
+from udfast._work.checkpoint import Checkpoint
 from udfast._work.progress import Progress
+from udfast._work.workers import run_schedule
 
 SAMPLINGS = ("plain", "conditional")
 MIN_ERRORS, MAX_WORDS = 100, 10_000_000
 MAX_POINTS, MAX_DB, MAX_COUNT = 1000, 200, 10**18
 MIN_WEIGHT = 1e-280  # leaves room to divide by the words and the users
-SAVE_SECONDS, REPORT_SECONDS = 1.0, 0.05
+REPORT_SECONDS = 0.05
+CHECKPOINT_VERSION = 1
 
 
 def _count(name: str, value: Any) -> int:
@@ -99,29 +100,27 @@ class Simulation:
             self._receiver.check_conditional()
             self._weights = [_weight(self.code, value) for value in values]
 
+        setup = {
+            "code": f"{self.code.chips}x{self.code.users} {self._channel.digest[:32]}",
+            "method": None if checkpoint is None else self._receiver.fingerprint(),
+            "ebn0_db": values,
+            "min_errors": errors,
+            "max_words": words,
+            "sampling": sampling,
+        }
+        self._checkpoint = Checkpoint(checkpoint, "simulation", CHECKPOINT_VERSION, setup)
         tallies = [(0, Counts.none(self.code.users))] * len(values)
-        self._path = checkpoint
-        if checkpoint is not None:
-            if not isinstance(checkpoint, str | os.PathLike):
-                raise TypeError(f"checkpoint must be a file's path, not {checkpoint!r:.60}")
-            self._setup = {
-                "code": f"{self.code.chips}x{self.code.users} {self._channel.digest[:32]}",
-                "method": self._receiver.fingerprint(),
-                "ebn0_db": values,
-                "min_errors": errors,
-                "max_words": words,
-                "sampling": sampling,
-            }
-            if (state := checkpoints.load(checkpoint, self._setup)) is not None:
-                tallies = self._resume(state, seed is not None)
+        if (state := self._checkpoint.load()) is not None:
+            tallies = self._resume(state, seed is not None)
         points = [Point(*point) for point in zip(values, tallies, strict=True)]
         self._schedule = Schedule(self.code, points, errors or math.inf, words)
 
     def _resume(self, state: dict[str, Any], seed_is_given: bool) -> list[tuple[int, Counts]]:
         if seed_is_given and state["seed"] != self.seed:
             raise ValueError(
-                f"the checkpoint {self._path} is of another set-up, with seed {state['seed']} "
-                f"and not {self.seed}; it is left as it is; name another file, or give no seed"
+                f"the checkpoint {self._checkpoint.path} is of another set-up, with seed "
+                f"{state['seed']} and not {self.seed}; it is left as it is; name another file, "
+                "or give no seed"
             )
         self.seed = state["seed"]
         tallies = []
@@ -130,13 +129,12 @@ class Simulation:
             tallies.append((point.pop("blocks"), Counts(**point)))
         return tallies
 
-    def _save(self) -> None:
-        if self._path is not None:
-            points = [
-                {"blocks": blocks, **counts._asdict(), "user_errors": counts.user_errors.tolist()}
-                for blocks, counts in (point.tally for point in self._schedule.points)
-            ]
-            checkpoints.save(self._path, self._setup, {"seed": self.seed, "points": points})
+    def _state(self) -> dict[str, Any]:
+        points = [
+            {"blocks": blocks, **counts._asdict(), "user_errors": counts.user_errors.tolist()}
+            for blocks, counts in (point.tally for point in self._schedule.points)
+        ]
+        return {"seed": self.seed, "points": points}
 
     def run(self, threads: int, executor: Any, progress: bool | None) -> None:
         threads, schedule = _checks.thread_count(threads), self._schedule
@@ -146,25 +144,23 @@ class Simulation:
             progress,
             bar_format="{l_bar}{bar}| {elapsed}{postfix}",
         )
-        next_save, next_report = time.monotonic() + SAVE_SECONDS, 0.0
+        next_report = 0.0
 
         def tick() -> None:
-            nonlocal next_save, next_report
+            nonlocal next_report
             if (now := time.monotonic()) >= next_report:
                 next_report = now + REPORT_SECONDS
                 bar.update(*schedule.progress())
-            if now >= next_save:
-                self._save()
-                next_save = now + max(SAVE_SECONDS, 20 * (time.monotonic() - now))
+            self._checkpoint.save_if_due(self._state)
 
         if schedule.finished:
             return
-        self._save()  # a path that cannot be written fails now, not after the work
+        self._checkpoint.save(self._state)  # a bad path fails now, not after the work
         try:
             with bar:
                 run_schedule(schedule, link, threads, executor, tick)
         finally:
-            self._save()
+            self._checkpoint.save(self._state)
 
     def curve(self) -> Curve:
         """The points that have counts so far."""
