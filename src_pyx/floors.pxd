@@ -29,7 +29,7 @@ cdef inline bint floor_tiles(
     const floating* y, int rows, Py_ssize_t chips, Columns columns
 ) noexcept nogil:
     """Reads whole tiles, past the last row and chip. False if anything is huge or not finite."""
-    cdef shorts least = all_shorts(0)
+    cdef shorts lowest, least = all_shorts(0)
     cdef Py_ssize_t row = 0, chip
     cdef int16_t* target
     cdef size_t ahead = <size_t>(y + rows * chips)  # the first half of the next block
@@ -39,9 +39,10 @@ cdef inline bint floor_tiles(
         chip, target = 0, columns.floors + row
         while chip < chips:
             if floating is float:
-                least = min_shorts(least, floor_float_tile(y + chip, chips, target, columns.stride))
+                lowest = floor_float_tile(y + chip, chips, target, columns.stride)
             else:
-                least = min_shorts(least, floor_double_tile(y + chip, chips, target, columns.stride))
+                lowest = floor_double_tile(y + chip, chips, target, columns.stride)
+            least = min_shorts(least, lowest)
             for _line in range(SHORT_LANES * TILE * sizeof(floating) // (2 * CACHE_LINE)):
                 prefetch(ahead)
                 ahead += CACHE_LINE

@@ -25,9 +25,10 @@ cdef struct Search:
 
 cdef inline bint fits(const Search* search, int users, int32_t column) noexcept nogil:
     """Adding `column` to a sum must not give another. Older sums were checked against older."""
-    cdef int subset
+    cdef int subset, total
     for subset in range(1 << users >> 1, 1 << users):
-        if search.is_sum[search.sums[subset] + column] | search.is_sum[search.sums[subset] - column]:
+        total = search.sums[subset]
+        if search.is_sum[total + column] | search.is_sum[total - column]:
             return False
     return True
 

@@ -84,7 +84,9 @@ cdef inline bint append_vectors(
     return row + vectors < rows
 
 
-cdef inline void stream_short_vectors(Stream stream, int rows, int users, int leaves) noexcept nogil:
+cdef inline void stream_short_vectors(
+    Stream stream, int rows, int users, int leaves
+) noexcept nogil:
     """For up to GROUP leaves a vector. Eight groups always fill whole bytes."""
     cdef Py_ssize_t first = 0
     stream.skew = 0
@@ -125,7 +127,9 @@ cdef inline void stream_long_vectors(Stream stream, int rows, int users, int lea
         stream.skew -= 1
 
 
-cdef inline void stream_leaves(const Stream* stream, int rows, int leaves, int users) noexcept nogil:
+cdef inline void stream_leaves(
+    const Stream* stream, int rows, int leaves, int users
+) noexcept nogil:
     """Tables exist for 8 and for 7 users, and for 3 users in a tree of one leaf."""
     if users == 8:
         if leaves > 4:

@@ -70,7 +70,9 @@ cdef int64_t eliminate(
     return steps
 
 
-cdef int lowest_level(residue[:, ::1] tableau, int users, const signed char* finished) noexcept nogil:
+cdef int lowest_level(
+    residue[:, ::1] tableau, int users, const signed char* finished
+) noexcept nogil:
     """The least power of two in the unfinished rows, or -1 if they are all zero."""
     cdef residue bits = 0
     cdef int row, column, level = 0

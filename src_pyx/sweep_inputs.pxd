@@ -52,14 +52,16 @@ cdef inline bint load_lanes(
                 value = source.prior[row * source.prior_strides[0] + user * source.prior_strides[1]]
                 set_lane(inputs.prior_llrs + user, lane, value)
 
-    cdef reals least = all_reals(DBL_MAX), energy = all_reals(2 * source.amplitude ** 2)
+    cdef reals least = all_reals(DBL_MAX)
+    cdef reals energy = all_reals(2 * source.amplitude * source.amplitude)
+    cdef reals scale = all_reals(ml_scale())
     for chip in range(variances):
         least = lesser(least, inputs.curvatures[chip])
     for chip in range(variances):
         if in_nats:
             inputs.curvatures[chip] = lesser(div(energy, inputs.curvatures[chip]), all_reals(1e270))
         else:
-            inputs.curvatures[chip] = mul(div(least, inputs.curvatures[chip]), all_reals(ml_scale()))
+            inputs.curvatures[chip] = mul(div(least, inputs.curvatures[chip]), scale)
     for chip in range(variances, chips):
         inputs.curvatures[chip] = inputs.curvatures[0]
     if source.amplitude != 1:

@@ -8,7 +8,9 @@ from libc.stdint cimport int8_t, int16_t, int32_t, uint16_t
 from libc.stdlib cimport malloc
 from libc.string cimport memcmp, memset
 
-from tree_types cimport TABLE_CHIPS, TABLE_USERS, Leaf, LeafTable, active_user, find_word, lookup_slot
+from tree_types cimport (
+    TABLE_CHIPS, TABLE_USERS, Leaf, LeafTable, active_user, find_word, lookup_slot
+)
 from udfast._kernels.fda_steps cimport decode_subtree
 from udfast.capi cimport UDFAST_NO_MEMORY, UDFAST_NOT_UD, UDFAST_OK
 

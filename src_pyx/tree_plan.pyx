@@ -85,7 +85,9 @@ cdef int spread_axes(Plan* plan) noexcept nogil:
     return UDFAST_OK
 
 
-cdef int plan_leaves(Plan* plan, const int8_t* rows, int chips, int users, int depth) noexcept nogil:
+cdef int plan_leaves(
+    Plan* plan, const int8_t* rows, int chips, int users, int depth
+) noexcept nogil:
     """`rows` are the own chips of a seed that is not itself a recursion."""
     cdef bint has_steps = chips == 3 and users == 8 and not memcmp(rows, &PAPER_SEED[8], 24)
     if chips == 0 and users == 1 and depth >= 2:  # larger leaves make fewer, wider stores
@@ -109,9 +111,7 @@ cdef int plan_leaves(Plan* plan, const int8_t* rows, int chips, int users, int d
     return spread_axes(plan) if has_steps else UDFAST_OK
 
 
-cdef int strip_recursions(
-    const int8_t* matrix, int chips, int users
-) noexcept nogil:
+cdef int strip_recursions(const int8_t* matrix, int chips, int users) noexcept nogil:
     """How many recursions lie between a matrix and its smallest seed."""
     cdef int depth = 0
     while is_recursion(

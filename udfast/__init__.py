@@ -3,11 +3,58 @@
 from udfast import fda
 from udfast._backend import backend
 from udfast._code import Code
-from udfast._families import *
+from udfast._families.codes import (
+    any_length_ternary,
+    augmented_hadamard,
+    cantor_mills,
+    chang_weldon,
+    ferguson,
+    kronecker,
+    lindstrom,
+    singh,
+)
+from udfast._families.complexity import mean_comparisons, mean_counted_comparisons
 from udfast._include import get_include
-from udfast._simulation import *
+from udfast._simulation import Curve, plot_matrix, simulate
 from udfast._symbols import to_bits, to_symbols
 from udfast._tree_codes import mashayekhi, recursive, ternary
-from udfast._verify import *
+from udfast._verify import (
+    Certificate,
+    Verdict,
+    check_certificate,
+    largest_codes,
+    max_users,
+    verify,
+)
 
+__all__ = [
+    "Certificate",
+    "Code",
+    "Curve",
+    "Verdict",
+    "any_length_ternary",
+    "augmented_hadamard",
+    "backend",
+    "cantor_mills",
+    "chang_weldon",
+    "check_certificate",
+    "fda",
+    "ferguson",
+    "get_include",
+    "kronecker",
+    "largest_codes",
+    "lindstrom",
+    "mashayekhi",
+    "max_users",
+    "mean_comparisons",
+    "mean_counted_comparisons",
+    "plot_matrix",
+    "recursive",
+    "simulate",
+    "singh",
+    "ternary",
+    "to_bits",
+    "to_symbols",
+    "verify",
+]
 __version__ = "0.1.0"

@@ -1,5 +1,6 @@
 """Reads and writes an array of any layout as a flat run of rows, a chunk at a time."""
 
+import itertools
 import math
 
 import numpy as np
@@ -15,7 +16,7 @@ def _merge_leading_axes(array: Array) -> Array:
     if array.ndim == 1:
         return array[None]
     axes = [(n, step) for n, step in zip(array.shape[:-1], array.strides, strict=False) if n != 1]
-    if any(outer != n * step for (_, outer), (n, step) in zip(axes, axes[1:], strict=False)):
+    if any(outer != n * step for (_, outer), (n, step) in itertools.pairwise(axes)):
         return array
     shape = (math.prod(array.shape[:-1]), array.shape[-1])
     return as_strided(array, shape, (axes[-1][1] if axes else 0, array.strides[-1]))

@@ -9,7 +9,10 @@ import numpy as np
 from udfast._detectors.base import Detector
 from udfast._detectors.general import EnumeratingDetector, SphereDetector
 from udfast._detectors.pda import PdaDetector
+from udfast._detectors.peel import PeelDetector
+from udfast._peeling import Step, can_peel, peel
 from udfast._types import Array, Floats, Matrix
+from udfast._work.progress import Progress
 
 LLR_METHODS = ("exact", "maxlog")
 
@@ -25,6 +28,7 @@ _LIMITS = {
         f"up to {MAX_ML_USERS} users, at most {MAX_ML_SURPLUS} more than the matrix's rank, "
         f"up to {MAX_EXACT_CHIPS} chips, and {_SMALL_ROWS}"
     ),
+    "peel": f"a matrix that verify proves UD by peeling alone, with {_SMALL_ROWS}",
     "pda": f"up to {MAX_PDA_CHIPS} chips and {MAX_PDA_USERS} users",
 }
 
@@ -70,7 +74,7 @@ class Structure:
 
     @cached_property
     def _has_exact_chips(self) -> bool:
-        return bool(abs(self._spreading).sum(axis=0).max() < MAX_REACH)
+        return all(abs(row.astype(np.float64)).sum() < MAX_REACH for row in self.matrix)
 
     @cached_property
     def offers_search(self) -> bool:
@@ -80,6 +84,19 @@ class Structure:
         if self.chips > MAX_EXACT_CHIPS or not self._has_exact_chips:
             return False
         return self.users - int(np.linalg.matrix_rank(self._spreading)) <= MAX_ML_SURPLUS
+
+    @cached_property
+    def _peeling_steps(self) -> list[Step] | None:
+        if not (can_peel(self.chips, self.users) and self._has_exact_chips):
+            return None
+        with Progress("peeling", unit="user") as bar:
+            steps, remaining = peel(self.matrix, lambda done: bar.update(done, self.users))
+        return None if len(remaining) else steps
+
+    @property
+    def offers_peel(self) -> bool:
+        """A family that is known to peel says so without the work."""
+        return self._peeling_steps is not None
 
     @property
     def offers_pda(self) -> bool:
@@ -96,6 +113,8 @@ class Structure:
         yield from self.own_methods
         if self.offers_search:
             yield "ml"
+        if self.offers_peel:
+            yield "peel"
         if self.offers_pda:
             yield "pda"
 
@@ -115,6 +134,8 @@ class Structure:
         """Builds a hard-decision detector, or raises a ValueError that says what would work."""
         if method == "ml" and self.offers_search:
             return SphereDetector(self._spreading)
+        if method == "peel" and self._peeling_steps is not None:
+            return PeelDetector(self.matrix, self._peeling_steps)
         if method == "pda" and self.offers_pda:
             return PdaDetector(self._spreading)
         limit = f", which takes {_LIMITS[method]}" if method in _LIMITS else ""

@@ -14,7 +14,6 @@ from udfast._tree_structure import (
     SINGLE_USER,
     TreeStructure,
     colliding_words,
-    recognise_tree,  # noqa: F401
     smallest_seed,
 )
 

@@ -93,6 +93,10 @@ class TreeStructure(Structure):
         # A bare seed is any small matrix that happens to start with ones; ML serves it better.
         return ("fda", "ml") if self.depth or self.has_steps else ("ml", "fda")
 
+    @property
+    def offers_peel(self) -> bool:
+        return self.has_steps or super().offers_peel
+
     def detector(self, method: str) -> Detector:
         return self.soft_detector(method) if method in ("fda", "ml") else super().detector(method)
 

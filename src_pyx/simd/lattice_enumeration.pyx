@@ -2,8 +2,9 @@
 
 Level k chooses the coefficient x_k of row k of a basis whose shortest rows come last. The choices
 so far fix p, the projection of d on their Gram-Schmidt directions. Three facts about a witness
-prune the tree: |p|^2 <= K; each coordinate of p is at most its direction's 1-norm; and, by Hoelder's
-inequality, |p|^2 = <p, d> <= |p|_1. Each test is loosened by `margin`, which covers all rounding.
+prune the tree: |p|^2 <= K; each coordinate of p is at most its direction's 1-norm; and, by
+Hoelder's inequality, |p|^2 = <p, d> <= |p|_1. Each test is loosened by `margin`, which covers all
+rounding.
 """
 
 from libc.math cimport sqrt
@@ -66,9 +67,9 @@ def explore(
     """Continues a search for about `max_nodes` nodes. Returns `(found, depth, nodes)`.
 
     Row k of `coordinates` is basis vector k in the orthonormal `directions`, so it is zero before
-    column k. The search stands before the node
-    x[0..depth), and level k still has to go on to last[k]. Depth 0 starts at the root on entry,
-    and means finished on return. After a find, x is the witness's coefficients.
+    column k. The search stands before the node x[0..depth), and level k still has to go on to
+    last[k]. Depth 0 starts at the root on entry, and means finished on return. After a find, x is
+    the witness's coefficients.
     """
     cdef int size = <int>basis.shape[0], packs = <int>directions.shape[1] // REAL_LANES
     cdef double[:, ::1] centres = np.zeros((size + 1, size))

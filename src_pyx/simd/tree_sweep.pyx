@@ -122,7 +122,8 @@ cdef void weigh_parts(const Plan* plan, const Work* work, int h, Measure* parts)
 cdef inline Measure weigh_word(
     const Leaf* leaf, Measure* heads, Measure* parts, Measure* priors, Py_ssize_t word
 ) noexcept nogil:
-    cdef Measure chips = both(heads[leaf.word_parts[2 * word]], parts[leaf.word_parts[2 * word + 1]])
+    cdef Py_ssize_t head = leaf.word_parts[2 * word], tail = leaf.word_parts[2 * word + 1]
+    cdef Measure chips = both(heads[head], parts[tail])
     return both(chips, priors[leaf.bits[word]]) if priors else chips
 
 

@@ -19,6 +19,10 @@ class PeelingStructure(Structure):
     def own_methods(self) -> tuple[str, ...]:
         return ("peel",)
 
+    @property
+    def offers_peel(self) -> bool:
+        return True
+
 
 class TwinTreeStructure(Structure):
     @property

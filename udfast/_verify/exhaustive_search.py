@@ -28,7 +28,7 @@ def _choose_classes(matrix: Matrix) -> int:
     entries = np.unique(matrix[matrix != 0])
     return next(
         number
-        for number in itertools.count(max(2, 3 ** (matrix.shape[1] // 4)))
+        for number in itertools.count(max(2, int(3 ** (matrix.shape[1] // 4))))
         if all(number % factor for factor in range(2, math.isqrt(number) + 1))
         and (entries % number).all()
     )

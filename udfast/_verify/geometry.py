@@ -28,7 +28,7 @@ class Geometry(NamedTuple):
     @property
     def margin(self) -> float:
         """Enough to add to a length, a squared length or a 1-norm of a witness's projection."""
-        return 4 * self.directions.shape[1] * self.slack
+        return 4 * int(self.directions.shape[1]) * self.slack
 
 
 def measure(basis: Matrix) -> Geometry:

@@ -1,4 +1,4 @@
-"""Enumeration of a reduced lattice. A piece is ``[x, last]``, as the kernel's ``explore`` has it."""
+"""Enumeration of a reduced lattice. A piece is ``[x, last]``, as in the kernel's ``explore``."""
 
 import math
 from typing import Any

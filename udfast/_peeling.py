@@ -64,6 +64,6 @@ def peel(matrix: Matrix, poll: Callable[[int], None] = lambda _: None) -> tuple[
             found = list(_round(matrix, remaining, dtype, lambda: poll(len(steps))))
             if not found:
                 break
-            steps += found
+            steps.extend(found)
             remaining = np.setdiff1d(remaining, [step.user for step in found], assume_unique=True)
     return steps, remaining

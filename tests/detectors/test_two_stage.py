@@ -1,0 +1,85 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import udfast
+from udfast._detectors.two_stage import TwoStageDetector
+
+from reference import detectors
+from reference.families import hadamard
+from support.channel import noisy
+
+# A small matrix that starts with a row of ones would get the tree decoders instead.
+PRODUCTS = {
+    "built-in inside": -udfast.kronecker(2, 4).matrix,
+    "tree inside": np.kron(-hadamard(4), udfast.ternary(1).matrix),
+    "rotation": np.kron([[-3, 4], [4, 3]], [[0, 2, 2, 1], [2, -1, 0, 3]]),
+    "permutation": np.kron(np.eye(3, dtype=int)[::-1], [[1, 2, 4]]),
+}
+
+
+@pytest.mark.parametrize("name", PRODUCTS)
+def test_equals_brute_force(name, backend, rng):
+    code = udfast.Code(PRODUCTS[name])
+    assert isinstance(code._detector("ml"), TwoStageDetector)
+    y, prior = noisy(code, 12, 1.5, rng), rng.standard_normal((12, code.users))
+    blocks = code._detector("ml")._blocks
+    variance = np.tile(rng.uniform(0.2, 3, (12, code.chips // blocks)), blocks)
+    variance[::3] = rng.uniform(0.2, 3, (4, code.chips))  # these do not split into blocks
+    variance[3, 0] = variance[4, :: code.chips // blocks] = np.inf
+    for var in (None, variance):
+        x = code.decode(2 * y, "ml", amplitude=2, noise_var=var)
+        var = 1.0 if var is None else var
+        np.testing.assert_allclose(
+            detectors.distances(code.matrix, y, x, var),
+            detectors.least_distances(code.matrix, y, var),
+        )
+    for method in ("exact", "maxlog"):
+        np.testing.assert_allclose(
+            code.llr(2 * y, 4 * variance, amplitude=2, prior=prior, method=method),
+            detectors.llrs(code.matrix, y, variance, prior, method),
+            atol=1e-8,
+        )
+
+
+def test_reaches_past_the_general_limits(rng):
+    inner = udfast.ternary(5)
+    code = pickle.loads(pickle.dumps(udfast.Code(np.kron(hadamard(8), inner.matrix))))
+    y = noisy(code, 5, 1, rng)
+    blocks = hadamard(8) @ y.reshape(5, 8, 32) / 8
+    assert np.array_equal(code.decode(y), inner.decode(blocks, "ml").reshape(5, -1))
+    np.testing.assert_allclose(code.llr(y, 1), inner.llr(blocks, 1 / 8).reshape(5, -1), atol=1e-9)
+
+
+def test_refuses_variances_that_do_not_split_where_the_whole_is_too_large():
+    code, variance = udfast.kronecker(8, 8), np.arange(1, 65)
+    with pytest.raises(ValueError, match="same in each of its 8 blocks of 8 chips"):
+        code.decode(np.zeros(64), "ml", noise_var=variance)
+    with pytest.raises(ValueError, match="same in each of its 8 blocks of 8 chips"):
+        code.llr(np.zeros(64), variance)
+
+
+def test_refuses_an_inner_code_that_is_too_large():
+    code = udfast.kronecker(2, 64)
+    assert code.methods == ("peel", "pda")
+    with pytest.raises(ValueError, match=r"inner code.*up to 24 users"):
+        code.llr(np.zeros(128), 1)
+
+
+def test_other_products_are_decoded_whole():
+    skewed = np.kron([[1, 1], [0, 1]], [[1, 2, 4]])
+    spoilt = np.kron(hadamard(2), [[1, 2, 4]])
+    spoilt[1, 5] = 3
+    for matrix in (skewed, spoilt):
+        assert not isinstance(udfast.Code(matrix)._detector("ml"), TwoStageDetector)
+
+
+def test_the_built_in_product_equals_brute_force(backend, rng):
+    code = udfast.kronecker(2, 4)
+    y = noisy(code, 50, 1.5, rng)
+    assert isinstance(code._detector("ml"), TwoStageDetector)
+    np.testing.assert_allclose(
+        detectors.distances(code.matrix, y, code.decode(y, "ml"), 1.0),
+        detectors.least_distances(code.matrix, y, 1.0),
+    )
