@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import udfast
 
-COMMANDS = ("ber", "encode", "decode", "verify", "matrix", "info")
+COMMANDS = ("ber", "encode", "decode", "verify", "matrix", "paper", "info")
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
