@@ -23,7 +23,7 @@ def choose_variable(names: Sequence[str], wanted: str | None) -> str:
         raise FileError("holds no numeric variable")
     if wanted is None and len(names) == 1:
         return names[0]
-    if wanted not in names:
+    if wanted is None or wanted not in names:
         problem = "several variables" if wanted is None else f"no numeric variable {wanted!r}"
         raise FileError(
             f"holds {problem}; add one of {', '.join(names)} to its name, as in FILE:{names[0]}"

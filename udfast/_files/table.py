@@ -38,7 +38,7 @@ class Block(NamedTuple):
         if wrong.any():
             row, column = np.unravel_index(int(np.argmax(wrong)), wrong.shape)
             raise FileError(
-                f"{self.unit} {self.numbers[row]}: value {column + 1} is "
+                f"{self.unit} {self.numbers[int(row)]}: value {column + 1} is "
                 f"{self.values[row, column]}, but {rule}"
             )
 
