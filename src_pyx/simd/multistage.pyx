@@ -7,10 +7,12 @@ halves of this one, once the decided symbols are taken off both.
 
 from cython cimport floating
 from libc.float cimport DBL_MAX
-from libc.stdint cimport int8_t
+from libc.stdint cimport int8_t, uint8_t
 from libc.string cimport memset
 
 from chip_costs cimport clamp
+from leaf_stream cimport write_symbols
+from multistage_quads cimport MAX_QUADS, decide_block
 from symbol_blocks cimport BLOCK, write_block
 
 import numpy as np
@@ -71,15 +73,36 @@ cdef inline void cancel_stages(
             )
 
 
+cdef bint decode_in_quads(
+    const float[:, ::1] y, float level, float* saturated, uint8_t* bits, int8_t[:, ::1] x
+) noexcept nogil:
+    cdef Py_ssize_t start = 0, rows
+    cdef int quads = <int>y.shape[1] // 4
+    while start < y.shape[0]:
+        rows = min(y.shape[0] - start, BLOCK)
+        if not decide_block(&y[start, 0], rows, quads, level, bits):
+            if not saturate(&y[start, 0], rows * y.shape[1], saturated):
+                return False
+            decide_block(saturated, rows, quads, level, bits)
+        write_symbols(bits, <int>(rows * x.shape[1]), &x[start, 0])
+        start += rows
+    return True
+
+
 def decode(const floating[:, ::1] y, double amplitude, int8_t[:, ::1] x):
     """False if y is not finite."""
     cdef Py_ssize_t chips = y.shape[1], size = BLOCK * chips, start = 0, rows, span
     cdef floating[:, ::1] buffers = np.empty((2, size), "f" if floating is float else "d")
-    cdef int8_t[::1] symbols = np.empty(2 * size, np.int8)
+    cdef int8_t[::1] symbols = np.empty(2 * size + 16, np.int8)
+    cdef floating level = <floating>(amplitude * chips)
     cdef const floating* source
     cdef int side
     cdef bint finite = True
     with nogil:
+        if floating is float:
+            if 4 <= chips <= 4 * MAX_QUADS:
+                finite = decode_in_quads(y, level, &buffers[0, 0], <uint8_t*>&symbols[0], x)
+                start = y.shape[0]
         while finite and start < y.shape[0]:
             rows, source = min(y.shape[0] - start, BLOCK), &y[start, 0]
             if rows < BLOCK or not is_moderate(source, size):
@@ -91,7 +114,7 @@ def decode(const floating[:, ::1] y, double amplitude, int8_t[:, ::1] x):
                 side, span = 1 - side, 2 * span
                 butterflies(source, size // 2, &buffers[side, 0])
                 source = &buffers[side, 0]
-            cancel_stages(&buffers[side, 0], size, <floating>(amplitude * chips), &symbols[0])
+            cancel_stages(&buffers[side, 0], size, level, &symbols[0])
             write_block(&symbols[0], x.shape[1], rows, &x[start, 0])
             start += rows
     return finite

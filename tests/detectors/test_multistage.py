@@ -8,7 +8,7 @@ from support.channel import noisy, random_words
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("k", [1, 2, 3, 4, 7])
+@pytest.mark.parametrize("k", [1, 2, 3, 4, 5, 7])
 def test_equals_plain_successive_cancellation(k, dtype, backend, rng):
     code = udfast.singh(k)
     y = np.round(8 * noisy(code, 301, 1.5, rng)) / 8  # exact in float32, with many ties
@@ -33,6 +33,13 @@ def test_the_largest_code_at_the_extreme_amplitudes(amplitude, backend, rng):
     x = random_words(code, 5, rng)
     y = code.encode(x, amplitude=amplitude).astype(np.float32)
     assert np.array_equal(code.decode(y, amplitude=amplitude), x)
+
+
+@pytest.mark.parametrize("k", [1, 2, 4, 6])
+def test_a_negative_zero_is_a_tie_like_any_other(k, backend, rng):
+    code = udfast.singh(k)
+    y = np.where(rng.random((99, code.chips)) < 0.9, -0.0, 0.0).astype(np.float32)
+    assert (code.decode(y) == code.decode(np.zeros(code.chips))).all()
 
 
 def test_float64_is_not_rounded(backend):
