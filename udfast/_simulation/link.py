@@ -59,20 +59,22 @@ class Link:
             np.float32 if single and self.channel.largest_chip <= MAX_SINGLE_CHIP else np.float64
         )
         noise = np.empty((max(task.sizes), code.chips), dtype=dtype)
+        variance = code.noise_var(task.ebn0_db)
+        # Keyed by the value of the point, so that its counts do not depend on the other points.
+        point_key = np.array([task.ebn0_db + 0.0], "<f8").view("<u4").tolist()
         blocks, errors = [], 0
         for block, words in enumerate(task.sizes, task.first_block):
-            blocks.append(self._block(task.ebn0_db, block, noise[:words], poll))
+            blocks.append(self._block((*point_key, block), variance, noise[:words], poll))
             errors += blocks[-1].word_errors
             if errors >= task.enough_errors:
                 break
             poll()
         return Outcome(blocks, time.perf_counter() - start)
 
-    def _block(self, ebn0_db: float, block: int, y: Array, poll: Callable[[], None]) -> Counts:
+    def _block(
+        self, key: tuple[int, ...], variance: float, y: Array, poll: Callable[[], None]
+    ) -> Counts:
         channel, words = self.channel, len(y)
-        variance = self.receiver.code.noise_var(ebn0_db)
-        # Keyed by the value of the point, so that its counts do not depend on the other points.
-        key = (*np.array([ebn0_db + 0.0], "<f8").view("<u4").tolist(), block)
         rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
         bits = channel.draw_words(rng, words)
         if y.dtype == np.float32:

@@ -67,7 +67,9 @@ class Schedule:
         point = self.points[index]
         missing = self._min_errors - point.counts.word_errors
         expected = missing * (point.counts.words + 1) / (point.counts.word_errors + 1)
-        wanted = min(seconds / point.seconds_per_word, expected / (point.running + 1))
+        left = min(expected, self._max_words - point.issued_words)
+        # Tasks shrink towards the end, so that the workers finish together.
+        wanted = min(seconds / point.seconds_per_word, left / (point.running + 1))
         first, start = point.issued_blocks, point.issued_words
         sizes: list[int] = []
         while point.issued_words < self._max_words and len(sizes) < MAX_TASK_BLOCKS:
