@@ -49,13 +49,13 @@ class Structure:
         self.name = name
         self.chips, self.users = shape
         self.recipe = recipe  # None where only the matrix can rebuild the code
-        self._build = build
+        self.entries = build  # the matrix in any integer type, which may be far below int64's size
 
     @cached_property
     def matrix(self) -> Matrix:
         # int64, so that a user's ``matrix @ x`` cannot overflow. Backed by bytes, so that nobody
         # can make it writable again.
-        entries = np.asarray(self._build(), dtype=np.int64).tobytes()
+        entries = np.asarray(self.entries(), dtype=np.int64).tobytes()
         return np.frombuffer(entries, dtype=np.int64).reshape(self.chips, self.users)
 
     @cached_property

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import udfast
 
 FRAME_BITS = 200
-EBN0_DB = np.arange(9.0, 15.6, 0.5)  # per information bit
+EBN0_DB = np.arange(9.0, 14.1, 0.5)  # per information bit
 
 inner = udfast.ternary(4)
 outer = komm.TerminatedConvolutionalCode(komm.ConvolutionalCode([[0o7, 0o5]]), FRAME_BITS)
@@ -37,7 +37,7 @@ def bit_error_rates(ebn0_db: float, rounds: int, rng: np.random.Generator) -> di
     return {name: float((found != bits).mean()) for name, found in decided.items()}
 
 
-def main(path: str = "outer_code.png", rounds: str = "40") -> None:
+def main(path: str = "outer_code.png", rounds: str = "150") -> None:
     rng = np.random.default_rng(0)
     points = []
     for ebn0_db in EBN0_DB:
@@ -46,10 +46,10 @@ def main(path: str = "outer_code.png", rounds: str = "40") -> None:
 
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.subplots()
+    least_ber = 10 / (int(rounds) * inner.users * FRAME_BITS)  # fewer errors say too little
     for name, marker in zip(points[0], "os^", strict=True):
-        axes.semilogy(
-            EBN0_DB, [point[name] or np.nan for point in points], f"{marker}-", label=name
-        )
+        bers = np.ma.masked_less([point[name] for point in points], least_ber)
+        axes.semilogy(EBN0_DB, bers, f"{marker}-", label=name)
     axes.set(xlabel="$E_b/N_0$ per information bit (dB)", ylabel="BER after the Viterbi decoder")
     axes.set_title("16x35 code under a rate-1/2 (7, 5) convolutional code")
     axes.grid(alpha=0.3)

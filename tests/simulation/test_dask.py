@@ -14,25 +14,6 @@ CODE = udfast.ternary(3)
 RUN = {"ebn0_db": [8, 15, 30], "max_words": 300_000, "seed": 5}
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dask")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        with (
-            distributed.LocalCluster(
-                n_workers=2,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                local_directory=str(folder),
-            ) as cluster,
-            distributed.Client(cluster, set_as_default=False) as client,
-        ):
-            yield client
-
-
 def test_the_scheduler_flag(client, capsys):
     flags = "ber ternary:3 --ebn0 8,15,30 --max-words 3e5 --seed 5 --csv - --scheduler"
     with distributed.get_task_stream(client) as stream:

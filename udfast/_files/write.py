@@ -13,10 +13,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from udfast._files import matlab
-from udfast._files.atomic import atomic_write
 from udfast._files.binary import RAW
 from udfast._files.table import RAW_SUFFIXES
 from udfast._types import Array
+from udfast._work.atomic import atomic_write
 
 MAX_TABULATED = 2**14  # integers up to this size are spelled by look-up
 NPY_HEADER_BYTES = 128

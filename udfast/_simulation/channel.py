@@ -42,7 +42,7 @@ class Channel:
     def __init__(self, code: Code) -> None:
         self.code = code
         self._kernel = simd_kernel("channel")
-        matrix = code._structure._build()  # often int8, an eighth of the size of code.matrix
+        matrix = code._structure.entries()  # often int8, an eighth of the size of code.matrix
         lengths, positions, steps, row_sums = [], [], [], []
         self.largest_chip = 0.0
         height = max(1, SLICE_ENTRIES // code.users)

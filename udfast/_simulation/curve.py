@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from udfast._files.atomic import atomic_write
 from udfast._simulation.intervals import ber_interval
 from udfast._types import Floats, Matrix
+from udfast._work.atomic import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from udfast import _checks
 from udfast._code import Code
 from udfast._extras import require
-from udfast._files.atomic import atomic_write
 from udfast._simulation.curve import Curve
+from udfast._work.atomic import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,7 +127,7 @@ def plot_matrix(code: Code | ArrayLike, ax: "Axes | None" = None) -> "Axes":
 
     It returns the axes, and needs the extra ``plot``. Chips and users count from 1.
     """
-    matrix = code._structure._build() if isinstance(code, Code) else _checks.integer_matrix(code)
+    matrix = code._structure.entries() if isinstance(code, Code) else _checks.integer_matrix(code)
     chips, users = matrix.shape
     colors, ticker = _matplotlib("colors"), _matplotlib("ticker")
     if ax is None:

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from udfast import _checks
 from udfast._code import Code
-from udfast._files.atomic import atomic_write
 from udfast._kernels.certificate_check import steps_hold
 from udfast._types import Array, Matrix
+from udfast._work.atomic import atomic_write
 from udfast._work.progress import Progress
 
 FORMAT, VERSION = "udfast certificate", 1

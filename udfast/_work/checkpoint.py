@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from udfast._files.atomic import atomic_write
+from udfast._work.atomic import atomic_write
 
 SAVE_SECONDS = 1.0
 REMEDY = "it is left as it is; name another file, or delete it to start again"
