@@ -68,6 +68,8 @@ class BuildKernels(build_ext):
         else:
             # Fused multiply-adds would make results depend on the backend.
             ext.extra_compile_args = ["-O3", "-g0", "-ffp-contract=off", *(["-mavx2"] * avx2)]
+            if ext.name.endswith(".tree_sweep"):  # its loops are short, with small bodies
+                ext.extra_compile_args.append("-funroll-loops")
             if SANITIZE:
                 checks = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
                 ext.extra_compile_args += ["-O1", "-g1", "-fno-wrapv", *checks]

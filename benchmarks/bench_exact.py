@@ -8,7 +8,7 @@ import numpy as np
 
 import udfast
 
-from harness import best_seconds, extra_memory, received, report
+from harness import best_seconds, peak_memory, received, report
 
 INPUT_CHIPS = 2**24  # 64 MB of float32, as for the FDA
 
@@ -55,4 +55,4 @@ def run() -> None:
     code = udfast.ternary(4)
     for count in (10**5, 10**6):
         y, out = received(code, count, 1), np.ones((count, code.users), np.int8)
-        extra_memory(f"ML working memory, {count:,} vectors", partial(ml, code, y, out))
+        peak_memory(f"ML working memory, {count:,} vectors", partial(ml, code, y, out), rise=True)

@@ -12,7 +12,7 @@ import numpy as np
 import udfast
 
 import numpy_fda
-from harness import best_seconds, extra_memory, received, report, skipped
+from harness import best_seconds, peak_memory, received, report, skipped
 
 INPUT_BYTES = 64 * 2**20
 SIGMA = 0.3
@@ -55,8 +55,8 @@ def against_numpy() -> None:
 def single_vector() -> None:
     code = udfast.ternary(4)
     names = {"code": code, "y": received(code, 1, SIGMA)[0]}
-    seconds = min(timeit.repeat("code.decode(y)", globals=names, number=20_000)) / 20_000
-    report("one 16x35 vector from Python", seconds * 1e6, "us", at_most=2)
+    (seconds,) = best_seconds(partial(timeit.Timer("code.decode(y)", globals=names).timeit, 10_000))
+    report("one 16x35 vector from Python", seconds / 10_000 * 1e6, "us", at_most=2)
 
 
 def scaling() -> None:
@@ -64,7 +64,7 @@ def scaling() -> None:
     y, out = batch(code)
     long_y, long_out = np.tile(y, (10, 1)), np.tile(out, (10, 1))
     decode_long = partial(code.decode, long_y, out=long_out)
-    extra_memory("memory beyond the output, 640 MB of input", decode_long, at_most=1)
+    peak_memory("memory beyond the output, 640 MB of input", decode_long, at_most=1, rise=True)
     short, long = best_seconds(partial(code.decode, y, out=out), decode_long)
     report("time for 640 MB / time for 64 MB", long / short, "x")
 

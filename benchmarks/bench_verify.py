@@ -9,7 +9,7 @@ import numpy as np
 import udfast
 
 import peer_verifiers
-from harness import best_seconds, extra_memory, report, skipped
+from harness import best_seconds, peak_memory, report, skipped
 
 PEER_SECONDS = 120
 Peer = Callable[[np.ndarray, float], bool | None]
@@ -54,7 +54,7 @@ def alone(
     what: str, matrix: np.ndarray, seconds: float, megabytes: float | None, method: str
 ) -> None:
     start = time.perf_counter()
-    extra_memory(f"{what}, memory beyond the matrix", partial(prove, matrix, method), megabytes)
+    peak_memory(f"{what}, whole process", partial(prove, matrix, method), megabytes)
     report(what, time.perf_counter() - start, "s", at_most=seconds)
 
 
@@ -62,7 +62,7 @@ def run() -> None:
     highs, cp_sat, fpylll = peer_verifiers.highs, peer_verifiers.cp_sat, peer_verifiers.fpylll
     against("the paper's 256x575, shuffled", shuffled(udfast.ternary(8)), [highs], 10)
     alone("the paper's 1024x2303, shuffled", shuffled(udfast.ternary(10)), 2, None, "auto")
-    alone("the paper's 4096x9215, shuffled", shuffled(udfast.ternary(12)), 60, 1700, "auto")
+    alone("the paper's 4096x9215, shuffled", shuffled(udfast.ternary(12)), 60, 2000, "auto")
     against("Chang-Weldon 32x112", udfast.chang_weldon(5).matrix, [highs, cp_sat], 100)
     against("random 24x44", random_ternary(24, 44), [highs], 100)
     against("random 32x71", random_ternary(32, 71), [fpylll], 1)

@@ -9,11 +9,14 @@ import numpy as np
 
 import udfast
 
+MIN_SECONDS = 3  # a shared machine can be slow for seconds on end
+
 
 def best_seconds(*calls: Callable[[], Any], rounds: int = 7) -> list[float]:
     """The least time of each call. They take turns, so that drift affects them alike."""
-    best = [float("inf")] * len(calls)
-    for _ in range(rounds):
+    best, deadline = [float("inf")] * len(calls), time.perf_counter() + MIN_SECONDS
+    while rounds > 0 or time.perf_counter() < deadline:
+        rounds -= 1
         for position, call in enumerate(calls):
             start = time.perf_counter()
             call()
@@ -57,8 +60,10 @@ def skipped(what: str, why: str) -> None:
     print(f"{what:<58} not run: {why}", flush=True)
 
 
-def extra_memory(what: str, call: Callable[[], Any], at_most: float | None = None) -> None:
-    """Reports how far a call raises the resident memory, by Linux's own account of its peak."""
+def peak_memory(
+    what: str, call: Callable[[], Any], at_most: float | None = None, *, rise: bool = False
+) -> None:
+    """Reports the process's resident memory at its peak in a call, or how far the call raises it."""
 
     def megabytes(field: str) -> float:
         status = Path("/proc/self/status").read_text()
@@ -69,6 +74,6 @@ def extra_memory(what: str, call: Callable[[], Any], at_most: float | None = Non
     except OSError:
         skipped(what, "it needs Linux")
         return
-    before = megabytes("VmRSS")
+    before = megabytes("VmRSS") if rise else 0
     call()
     report(what, megabytes("VmHWM") - before, "MB", at_most=at_most)

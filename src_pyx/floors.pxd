@@ -26,13 +26,12 @@ cdef struct Columns:
 
 
 cdef inline bint floor_tiles(
-    const floating* y, int rows, Py_ssize_t chips, Columns columns
+    const floating* y, int rows, Py_ssize_t chips, size_t ahead, Columns columns
 ) noexcept nogil:
     """Reads whole tiles, past the last row and chip. False if anything is huge or not finite."""
     cdef shorts lowest, least = all_shorts(0)
     cdef Py_ssize_t row = 0, chip
     cdef int16_t* target
-    cdef size_t ahead = <size_t>(y + rows * chips)  # the first half of the next block
     cdef size_t _line
     cdef unsigned saved = begin_floors()
     while row < rows:
@@ -105,6 +104,7 @@ cdef inline bint floor_columns(
             staged[index] = y[index] / amplitude
         memset(staged + size, 0, (reach - size) * sizeof(floating))
         source = staged
-    if floor_tiles(source, rows, chips, columns):
+    # Meanwhile, it fetches the first half of the next block.
+    if floor_tiles(source, rows, chips, <size_t>(y + size), columns):
         return True
     return floor_one_by_one(y, rows, chips, amplitude, columns)

@@ -162,7 +162,13 @@ cdef class Tree:
             finite = decode_once(&self.decoder, method, &batch, target)
         return finite
 
-    def decode_one(self, int method, y, amplitude):
+    def fda_of_one(self, y, amplitude, /):
+        return self.decode_one(UDFAST_FDA, y, amplitude)
+
+    def ml_of_one(self, y, amplitude, /):
+        return self.decode_one(UDFAST_ML, y, amplitude)
+
+    cdef decode_one(self, int method, y, amplitude):
         """Decodes one plain vector with the least overhead. Returns None for all other input."""
         if type(y) is not ndarray or type(amplitude) is not float:
             return None

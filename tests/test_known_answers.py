@@ -47,12 +47,12 @@ def digest(family, size):
 
 DIGESTS = {
     ("ternary", 1): "fcb17c4336a3097c",
-    ("ternary", 2): "fc45b40684ba931f",
-    ("ternary", 3): "624d94d5a681b8c1",
-    ("ternary", 4): "53e8f8322bffc854",
-    ("ternary", 7): "3284568a51a93271",
-    ("mashayekhi", 2): "41a391efe6b9c9c6",
-    ("mashayekhi", 5): "b4e2a632b00914c9",
+    ("ternary", 2): "d1341fe2c1abe703",
+    ("ternary", 3): "40a3d3917f6cbe83",
+    ("ternary", 4): "46f8785ab8bfa14a",
+    ("ternary", 7): "9934c0a634ecd6cd",
+    ("mashayekhi", 2): "a776667003cd721e",
+    ("mashayekhi", 5): "3bfd57d1161c3c18",
     ("singh", 4): "64587d429955e47b",
     ("chang_weldon", 4): "09c018981cb4583d",
 }

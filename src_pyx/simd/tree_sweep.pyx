@@ -44,6 +44,7 @@ cdef struct Work:
     void* priors  # users x (+1, -1)
     void* parts  # the heads and tails of one leaf
     void* heads  # its heads again, with what lies outside the leaf
+    void* row_sums  # of `words`, seen as a grid
     void* words  # the words of one leaf, indexed by their bits
 
 
@@ -66,6 +67,7 @@ cdef size_t lay_out(Work* work, const Plan* plan, bint soft, size_t cursor) noex
         work.spread = carve(&cursor, plan.users * measure)
         work.priors = carve(&cursor, 2 * plan.users * measure)
         work.heads = carve(&cursor, plan.leaf.heads * measure)
+        work.row_sums = carve(&cursor, measure << (plan.leaf.active + 1) // 2)
         work.words = carve(&cursor, measure << plan.leaf.active)
     return cursor
 
@@ -206,16 +208,41 @@ cdef inline void report(const Work* work, int user, Measure plus, Measure minus)
         work.smallest[0] = lesser(work.smallest[0], lesser(plus.value, minus.value))
 
 
+cdef inline Measure sum_of(Measure* terms, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
+    """Of a power of two of terms. Two running sums hide the latency."""
+    if count == 1:
+        return terms[0]
+    cdef Measure even = terms[0], odd = terms[step]
+    cdef Py_ssize_t pair
+    for pair in range(1, count // 2):
+        even, odd = either(even, terms[2 * pair * step]), either(odd, terms[(2 * pair + 1) * step])
+    return either(even, odd)
+
+
+cdef void report_users(
+    const Work* work, const Leaf* leaf, int first_user, int first_bit, int stop_bit, Measure* sums
+) noexcept nogil:
+    """`sums` is indexed by those bits of a word. It sums out one user after the other."""
+    cdef int bit, half, index
+    for bit in reversed(range(first_bit, stop_bit)):
+        half = 1 << (bit - first_bit)
+        report(
+            work, first_user + active_user(leaf, bit),
+            sum_of(sums, 1, half), sum_of(sums + half, 1, half),
+        )
+        for index in range(half):
+            sums[index] = either(sums[index], sums[half + index])
+
+
 cdef void leaf_down(const Plan* plan, const Work* work, int h, Measure* outside) noexcept nogil:
     cdef Leaf leaf = plan.leaf
     cdef Subtree tree = plan.subtrees[h]
     cdef Measure* parts = <Measure*>work.parts
     cdef Measure* words = <Measure*>work.words
     cdef Measure* priors = words if work.inputs.prior_llrs else NULL
-    cdef Measure plus, minus
-    cdef Py_ssize_t n, word, half
+    cdef Py_ssize_t n, word
     cdef Measure* heads = <Measure*>work.heads
-    cdef int bit, head
+    cdef int head
     weigh_parts(plan, work, h, parts)
     if priors:
         multiply_priors(&leaf, work, tree.first_user, priors)
@@ -224,14 +251,16 @@ cdef void leaf_down(const Plan* plan, const Work* work, int h, Measure* outside)
             heads[head] = both(parts[head], outside[n])
         for word in range(leaf.start[n], leaf.start[n + 1]):
             words[leaf.bits[word]] = weigh_word(&leaf, heads, parts, priors, word)
-    for bit in reversed(range(leaf.active)):  # sum out one user after the other
-        half = 1 << bit
-        plus, minus = words[0], words[half]
-        words[0] = either(plus, minus)
-        for word in range(1, half):
-            plus, minus = either(plus, words[word]), either(minus, words[half + word])
-            words[word] = either(words[word], words[half + word])
-        report(work, tree.first_user + active_user(&leaf, bit), plus, minus)
+    # The words form a grid. Its row sums serve the later users, and its column sums the earlier.
+    cdef int low_bits = leaf.active // 2
+    cdef int columns = 1 << low_bits, rows = 1 << (leaf.active - low_bits)
+    cdef Measure* row_sums = <Measure*>work.row_sums
+    for n in range(rows):
+        row_sums[n] = sum_of(words + n * columns, 1, columns)
+    for n in range(columns):
+        words[n] = sum_of(words + n, columns, rows)
+    report_users(work, &leaf, tree.first_user, 0, low_bits, words)
+    report_users(work, &leaf, tree.first_user, low_bits, leaf.active, row_sums)
 
 
 cdef void node_down(const Plan* plan, const Work* work, int h, Measure* outside) noexcept nogil:
@@ -240,23 +269,15 @@ cdef void node_down(const Plan* plan, const Work* work, int h, Measure* outside)
     cdef Measure* up = <Measure*>work.up
     cdef Measure* down = <Measure*>work.down
     cdef Measure* chip = <Measure*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
-    cdef Measure link, left_up, total = outside[0]
-    cdef Py_ssize_t n_l, n_r
-    for n_l in range(side + 1):
-        left_up = up[left + n_l]
-        for n_r in range(side + 1):
-            link = both(outside[n_l + n_r], chip[side + n_r - n_l])
-            if n_r:
-                total = either(total, both(link, up[right + n_r]))
-            else:
-                total = both(link, up[right])
-            if n_l:
-                down[right + n_r] = either(down[right + n_r], both(link, left_up))
-            else:
-                down[right + n_r] = both(link, left_up)
-        down[left + n_l] = tidy(total)
-    for n_r in range(side + 1):
-        down[right + n_r] = tidy(down[right + n_r])
+    cdef Sum unused
+    cdef int n
+    for n in range(side + 1):
+        down[left + n] = sum_of_products(
+            &unused, up + right, outside + n, 1, chip + side - n, 1, side + 1
+        )
+        down[right + n] = sum_of_products(
+            &unused, up + left, outside + n, 1, chip + side + n, -1, side + 1
+        )
 
 
 cdef void find_llrs(const Plan* plan, const Work* work, Measure* levels) noexcept nogil:

@@ -1,7 +1,5 @@
 """The FDA, exact ML and exact soft output of the recursive codes."""
 
-from functools import partial
-
 from udfast._detectors.base import Chunk, Detector
 from udfast._kernels.tree import Tree
 
@@ -13,11 +11,9 @@ class TreeDetector(Detector):
         """``leaf_steps`` is the number of terms in all the words of all the leaves."""
         self._tree, self._method = tree, METHOD_NUMBERS[method]
         sweep = 0.2 * (users**2 + leaf_steps)
-        self.nanoseconds = {"fda": users, "ml": sweep, "exact": 10 * sweep, "maxlog": 3 * sweep}[
-            method
-        ]
-        if method in ("fda", "ml"):
-            self.decode_one = partial(tree.decode_one, self._method)
+        costs = {"fda": users, "ml": sweep, "exact": 10 * sweep, "maxlog": 3 * sweep}
+        self.nanoseconds = costs[method]
+        self.decode_one = {"fda": tree.fda_of_one, "ml": tree.ml_of_one}.get(method)
 
     def run(self, chunk: Chunk) -> bool:
         return self._tree.run(
