@@ -63,7 +63,7 @@ def skipped(what: str, why: str) -> None:
 def peak_memory(
     what: str, call: Callable[[], Any], at_most: float | None = None, *, rise: bool = False
 ) -> None:
-    """Reports the process's resident memory at its peak in a call, or how far the call raises it."""
+    """Reports the peak of resident memory in a call, or how far the call raises it."""
 
     def megabytes(field: str) -> float:
         status = Path("/proc/self/status").read_text()

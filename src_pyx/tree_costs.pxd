@@ -5,6 +5,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
+from chip_costs cimport clamp
 from tree_types cimport Batch, Leaf, Plan, chip_weight, first_word
 
 
@@ -16,8 +17,7 @@ cdef struct Parabola:
 
 
 cdef inline double clip(double value, double limit) noexcept nogil:
-    value = value if value < limit else limit
-    return value if value > -limit else -limit
+    return clamp(value, -limit, limit)
 
 
 cdef inline double level_cost(const Parabola* chip, int level) noexcept nogil:

@@ -1,7 +1,6 @@
 """Runs a detector over a batch in chunks, which bound the memory and let Ctrl-C through."""
 
 import math
-import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +10,7 @@ from udfast._detectors.base import Chunk, Detector
 from udfast._rows import Rows
 from udfast._types import Array
 from udfast._work.progress import Progress
+from udfast._work.workers import Poll, run_schedule
 
 CHUNK_NANOSECONDS = 2e7
 THREAD_NANOSECONDS = 2e5  # less work than this does not repay starting a thread
@@ -19,10 +19,6 @@ ALIGNED_ROWS = 64  # chunks of a multiple of this keep the alignment of out, whi
 MIN_CHUNK_ROWS = 8  # enough to fill the SIMD lanes of the exact decoders
 
 _NATIVE_FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
-
-
-class _Abandoned(Exception):
-    """Another thread has failed or was interrupted."""
 
 
 def _reject_non_finite(y: Array, rows: Rows, count: int) -> None:
@@ -39,65 +35,29 @@ def _reject_non_finite(y: Array, rows: Rows, count: int) -> None:
     raise ValueError("y changed while it was being decoded")
 
 
-def _run_on_threads(work: Callable[[], None], threads: int, stop: threading.Event) -> None:
-    """Runs ``work`` here and on ``threads - 1`` new threads, none of which outlives the call."""
-    from concurrent.futures import ThreadPoolExecutor, wait
-
-    def guarded() -> None:
-        try:
-            work()
-        except _Abandoned:
-            pass
-        except BaseException:
-            stop.set()
-            raise
-
-    with ThreadPoolExecutor(threads - 1) as pool:
-        try:
-            futures = [pool.submit(guarded) for _ in range(threads - 1)]
-            guarded()
-            while wait(futures, timeout=0.1).not_done:
-                pass  # a wait without a timeout ignores Ctrl-C on Windows
-        finally:
-            stop.set()
-    for future in futures:
-        future.result()
-
-
 def _carry_on() -> None:
     """The poll of short work. Merely running Python code lets a pending Ctrl-C through."""
 
 
-def _run_chunks(
-    run_chunk: Callable[[range, Callable[[], None]], None], count: int, size: int, threads: int
-) -> None:
-    starts, lock, stop = iter(range(0, count, size)), threading.Lock(), threading.Event()
-    progress, done = Progress("decoding", unit="vector"), 0
+class _Chunks:
+    """A batch as both the schedule and the job of ``run_schedule``."""
 
-    def poll() -> None:
-        if stop.is_set():
-            raise _Abandoned
-        with lock:
-            progress.update(done, count)
+    def __init__(self, run_chunk: Callable[[range, Poll], None], count: int, size: int) -> None:
+        self._run_chunk, self._count, self.done = run_chunk, count, 0
+        self._spans = (range(start, min(start + size, count)) for start in range(0, count, size))
 
-    def work() -> None:
-        nonlocal done
-        while True:
-            with lock:
-                start = next(starts, None)
-            if start is None:
-                return
-            span = range(start, min(start + size, count))
-            run_chunk(span, poll)
-            with lock:
-                done += len(span)
-            poll()
+    @property
+    def finished(self) -> bool:
+        return self.done == self._count
 
-    with progress:
-        if threads == 1:
-            work()
-        else:
-            _run_on_threads(work, threads, stop)
+    def next_task(self, seconds: float) -> range | None:
+        return next(self._spans, None)
+
+    def run(self, task: range, poll: Poll) -> None:
+        self._run_chunk(task, poll)
+
+    def record(self, task: range, outcome: None) -> None:
+        self.done += len(task)
 
 
 def run_batch(
@@ -117,7 +77,7 @@ def run_batch(
     variances = None if noise_var is None else Rows(noise_var)
     priors = None if prior is None else Rows(prior)
 
-    def run_chunk(span: range, poll: Callable[[], None]) -> None:
+    def run_chunk(span: range, poll: Poll) -> None:
         shape = (len(span), out.shape[-1])
         target = results[span] if results.is_contiguous else np.empty(shape, out.dtype)
         chunk = Chunk(
@@ -145,4 +105,6 @@ def run_batch(
     size = min(size, -(-count // threads))
     step = ALIGNED_ROWS if size > ALIGNED_ROWS else min(MIN_CHUNK_ROWS, -(-count // threads))
     size = max(1, -(-size // step)) * step
-    _run_chunks(run_chunk, count, size, threads)
+    chunks = _Chunks(run_chunk, count, size)
+    with Progress("decoding", unit="vector") as bar:
+        run_schedule(chunks, chunks, threads, None, lambda: bar.update(chunks.done, count))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import udfast
 
-from reference.tree import all_words
+from reference.detectors import all_words
 from support.channel import noisy, random_words
 from support.puzzles import random_ternary, shuffled
 

@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 
+from reference.detectors import all_words
+
 PAPER_SEED = np.array(
     [
         [1, 1, 1, 1, 1, 1, 1, 1],
@@ -25,10 +27,6 @@ def grow(seed, depth):
             [[ones, 1, ones], [ones, 0, -ones], [rest, gap, 0 * rest], [0 * rest, gap, rest]]
         )
     return matrix
-
-
-def all_words(users):
-    return np.array(list(itertools.product([1, -1], repeat=users)), dtype=np.int8)
 
 
 def nearest(y, points):

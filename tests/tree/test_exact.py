@@ -10,7 +10,8 @@ from hypothesis.extra.numpy import arrays
 
 import udfast
 
-from reference.tree import PAPER_SEED, SINGLE_USER, all_words, recursion_llr, total_cost
+from reference.detectors import all_words, distances, least_distances, llrs
+from reference.tree import PAPER_SEED, SINGLE_USER, recursion_llr, total_cost
 from support.channel import noisy, random_words
 
 pytestmark = pytest.mark.usefixtures("backend")
@@ -26,28 +27,6 @@ each_large = pytest.mark.parametrize(("seed", "depth"), LARGE)
 each_soft_method = pytest.mark.parametrize("method", ["exact", "maxlog"])
 
 
-def cost(code, x, y, noise_var=1.0):
-    return ((x @ code.matrix.T - y) ** 2 / (2 * noise_var)).sum(axis=-1)
-
-
-def brute_force_costs(code, y, noise_var):
-    words = all_words(code.users)
-    chips = words @ code.matrix.T.astype(float)
-    weights = np.broadcast_to(0.5 / np.asarray(noise_var, float), y.shape)
-    return words, np.array([(chips - row) ** 2 @ w for row, w in zip(y, weights, strict=True)])
-
-
-def brute_force_llrs(code, y, noise_var, prior, method):
-    words, costs = brute_force_costs(code, y, noise_var)
-    scores = np.broadcast_to(prior, (len(y), code.users)) @ words.T / 2 - costs
-
-    def total(part):
-        best = part.max(axis=1)
-        return best + (np.log(np.exp(part - best[:, None]).sum(1)) if method == "exact" else 0)
-
-    return np.transpose([total(scores[:, x > 0]) - total(scores[:, x < 0]) for x in words.T])
-
-
 def fading(shape, rng):
     variances = 10 ** rng.uniform(-1.5, 1, shape)
     return np.where(rng.random(shape) < 0.1, np.inf, variances)
@@ -59,8 +38,8 @@ def test_ml_distance_equals_brute_force(seed, depth, sigma, rng):
     code = udfast.recursive(seed, depth)
     y = noisy(code, 21 if code.users > 12 else 300, sigma, rng)
     y[::5] = y[::5].round()
-    least = brute_force_costs(code, y, 1)[1].min(axis=1)
-    assert cost(code, code.decode(y, "ml"), y) == pytest.approx(least, rel=1e-12)
+    least = least_distances(code.matrix, y)
+    assert distances(code.matrix, y, code.decode(y, "ml")) == pytest.approx(least, rel=1e-12)
 
 
 @each_small
@@ -70,8 +49,8 @@ def test_ml_weights_and_erases_chips(seed, depth, rng):
     variances = fading(y.shape, rng)
     variances[0] = np.inf
     x = code.decode(3 * y, "ml", noise_var=variances, amplitude=3)
-    least = brute_force_costs(code, y, variances)[1].min(axis=1)
-    assert cost(code, x, y, variances) == pytest.approx(least, rel=1e-9)
+    least = least_distances(code.matrix, y, variances)
+    assert distances(code.matrix, y, x, variances) == pytest.approx(least, rel=1e-9)
 
 
 @each_large
@@ -83,7 +62,7 @@ def test_ml_distance_equals_the_unpruned_recursion(seed, depth, sigma, weighted,
     variances = fading(y.shape, rng) if weighted else np.ones(y.shape)
     x = code.decode(y, "ml", noise_var=variances if weighted else None)
     least = [total_cost(seed, depth, *row) for row in zip(y, variances, strict=True)]
-    assert cost(code, x, y, variances) == pytest.approx(least, rel=1e-12)
+    assert distances(code.matrix, y, x, 2 * variances) == pytest.approx(least, rel=1e-12)
 
 
 def test_ml_at_the_largest_size_beats_the_fda_and_the_sent_word(rng):
@@ -115,7 +94,7 @@ def test_llrs_equal_brute_force(seed, depth, method, rng):
     for noise_var, given_prior in [(0.5, None), (fading(y.shape, rng), prior), (0.5, 300 * prior)]:
         found = code.llr(2 * y, 4 * noise_var, amplitude=2, prior=given_prior, method=method)
         known = 0 if given_prior is None else given_prior
-        expected = brute_force_llrs(code, y, noise_var, known, method)
+        expected = llrs(code.matrix, y, noise_var, known, method)
         assert found == pytest.approx(expected, rel=1e-11, abs=1e-10)
 
 
@@ -125,7 +104,7 @@ def test_llrs_are_right_at_any_variance(method, noise_var, rng):
     code = udfast.ternary(2)
     for sigma in (0, noise_var**0.5, 1):
         y = noisy(code, 40, sigma, rng)
-        expected = brute_force_llrs(code, y, noise_var, 0, method)
+        expected = llrs(code.matrix, y, noise_var, 0, method)
         found = code.llr(y, noise_var, method=method)
         assert found == pytest.approx(expected, rel=1e-10, abs=1e-13 / min(noise_var, 1))
 
@@ -165,7 +144,7 @@ def test_an_infinite_prior_pins_its_user(method, rng):
     found = code.llr(y, 1, prior=np.where(signs, np.copysign(np.inf, signs), 0), method=method)
     assert np.isfinite(found).all()
     assert (found[:, signs != 0] * signs[signs != 0] > 1e100).all()
-    expected = brute_force_llrs(code, y, 1, 1e4 * signs, method)
+    expected = llrs(code.matrix, y, 1, 1e4 * signs, method)
     assert found[:, signs == 0] == pytest.approx(expected[:, signs == 0], abs=1e-9)
 
 

@@ -7,7 +7,8 @@ from hypothesis.extra.numpy import arrays
 import udfast
 from udfast import fda
 
-from reference.tree import PAPER_SEED, SINGLE_USER, all_words, top_down
+from reference.detectors import all_words
+from reference.tree import PAPER_SEED, SINGLE_USER, top_down
 from support.channel import noisy, random_words
 
 pytestmark = pytest.mark.usefixtures("backend")

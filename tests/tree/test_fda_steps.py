@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import udfast
 from udfast import fda
 
-from reference.tree import PAPER_SEED, all_words, decide_chip_by_chip, nearest
+from reference.detectors import all_words
+from reference.tree import PAPER_SEED, decide_chip_by_chip, nearest
 
 
 @given(st.floats(-40, 40), st.integers(-20, 20), st.integers(0, 12), st.integers(1, 3))
