@@ -153,7 +153,7 @@ def prior(value: ArrayLike, shape: tuple[int, ...]) -> Array:
 
 
 def integer_matrix(value: ArrayLike, name: str = "matrix") -> Matrix:
-    """A chips x users matrix as C-ordered int64; a copy only where the form differs."""
+    """A chips x users matrix as aligned, C-ordered int64; a copy only where the form differs."""
     array = _rectangular(name, value)
     if array.dtype.kind == "f" and isinstance(value, list | tuple):
         array = np.array(value, dtype=object)  # one float in a list would round its large integers
@@ -179,4 +179,4 @@ def integer_matrix(value: ArrayLike, name: str = "matrix") -> Matrix:
         raise ValueError(
             f"{first_entry(name, array, too_large)}, but entries must be below 2**63 in size"
         )
-    return np.ascontiguousarray(array, dtype=np.int64)
+    return np.require(array, np.int64, ["C", "A"])

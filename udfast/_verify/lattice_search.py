@@ -63,8 +63,9 @@ class LatticeSearch(Search):
         path, depth = np.zeros((2, size), np.int64), len(piece[0])
         path[:, :depth] = piece
         found, depth, nodes = kernel.explore(
-            self._basis,
-            self._coordinates,
+            # Dask may deliver arrays to a worker unaligned.
+            np.require(self._basis, requirements="A"),
+            np.require(self._coordinates, requirements="A"),
             directions,
             abs(directions).sum(axis=1),
             self._margin,
