@@ -7,11 +7,10 @@ halves of this one, once the decided symbols are taken off both.
 
 from cython cimport floating
 from libc.float cimport DBL_MAX
-from libc.stdint cimport int8_t, uint8_t
+from libc.stdint cimport int8_t
 from libc.string cimport memset
 
 from chip_costs cimport clamp
-from leaf_stream cimport write_symbols
 from multistage_quads cimport MAX_QUADS, decide_block
 from symbol_blocks cimport BLOCK, write_block
 
@@ -74,17 +73,16 @@ cdef inline void cancel_stages(
 
 
 cdef bint decode_in_quads(
-    const float[:, ::1] y, float level, float* saturated, uint8_t* bits, int8_t[:, ::1] x
+    const float[:, ::1] y, float level, float* saturated, int8_t[:, ::1] x
 ) noexcept nogil:
     cdef Py_ssize_t start = 0, rows
     cdef int quads = <int>y.shape[1] // 4
     while start < y.shape[0]:
         rows = min(y.shape[0] - start, BLOCK)
-        if not decide_block(&y[start, 0], rows, quads, level, bits):
+        if not decide_block(&y[start, 0], rows, quads, level, &x[start, 0]):
             if not saturate(&y[start, 0], rows * y.shape[1], saturated):
                 return False
-            decide_block(saturated, rows, quads, level, bits)
-        write_symbols(bits, <int>(rows * x.shape[1]), &x[start, 0])
+            decide_block(saturated, rows, quads, level, &x[start, 0])
         start += rows
     return True
 
@@ -101,7 +99,7 @@ def decode(const floating[:, ::1] y, double amplitude, int8_t[:, ::1] x):
     with nogil:
         if floating is float:
             if 4 <= chips <= 4 * MAX_QUADS:
-                finite = decode_in_quads(y, level, &buffers[0, 0], <uint8_t*>&symbols[0], x)
+                finite = decode_in_quads(y, level, &buffers[0, 0], x)
                 start = y.shape[0]
         while finite and start < y.shape[0]:
             rows, source = min(y.shape[0] - start, BLOCK), &y[start, 0]

@@ -8,7 +8,7 @@ from support.channel import noisy, random_words
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("k", [1, 2, 3, 4, 5, 7])
+@pytest.mark.parametrize("k", range(1, 10))
 def test_equals_plain_successive_cancellation(k, dtype, backend, rng):
     code = udfast.singh(k)
     y = np.round(8 * noisy(code, 301, 1.5, rng)) / 8  # exact in float32, with many ties
@@ -25,6 +25,16 @@ def test_huge_chips_saturate(dtype, backend, rng):
     x = code.decode(y)
     assert x[40, 3] == 1
     assert np.array_equal(np.delete(x, 40, axis=0), code.decode(np.delete(y, 40, axis=0)))
+
+
+@pytest.mark.parametrize("k", range(1, 8))
+def test_nan_is_found_in_every_place(k, backend):
+    code = udfast.singh(k)
+    for place in np.ndindex(3, code.chips):
+        y = np.zeros((3, code.chips), np.float32)
+        y[place] = np.nan
+        with pytest.raises(ValueError, match="finite"):
+            code.decode(y)
 
 
 @pytest.mark.parametrize("amplitude", [1e-30, 1e30])
