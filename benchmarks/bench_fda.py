@@ -52,11 +52,13 @@ def against_numpy() -> None:
         report(f"NumPy FDA / FDA, {code.chips}x{code.users}", theirs / ours, "x", at_least=50)
 
 
-def single_vector() -> None:
+def small_calls() -> None:
     code = udfast.ternary(4)
-    names = {"code": code, "y": received(code, 1, SIGMA)[0]}
-    (seconds,) = best_seconds(partial(timeit.Timer("code.decode(y)", globals=names).timeit, 10_000))
-    report("one 16x35 vector from Python", seconds / 10_000 * 1e6, "us", at_most=2)
+    frame = received(code, 100, SIGMA)
+    for what, y, limit in (("one 16x35 vector", frame[0], 2), ("100 such vectors", frame, None)):
+        timer = timeit.Timer("code.decode(y)", globals={"code": code, "y": y})
+        (seconds,) = best_seconds(partial(timer.timeit, 10_000))
+        report(f"{what} from Python", seconds / 10_000 * 1e6, "us", at_most=limit)
 
 
 def scaling() -> None:
@@ -80,7 +82,7 @@ def run() -> None:
         environment = {**os.environ, "UDFAST_BACKEND": "baseline"}
         subprocess.run([sys.executable, __file__], env=environment, check=True)
     against_numpy()
-    single_vector()
+    small_calls()
     scaling()
 
 

@@ -19,7 +19,8 @@ cdef enum:
     MAX_LANES = 8
     STACK_DOUBLES = 2560  # enough for the FDA of the small codes, where malloc would show
     MIN_SEARCH_USERS = 64  # below this, the sweep beats the pruned search
-    MAX_ONE_CALL_USERS = 600  # above this, one vector may take too long to keep the GIL
+    MAX_SHORTCUT_SYMBOLS = 65536  # a longer batch repays the batch runner, and must obey Ctrl-C
+    MAX_GIL_SYMBOLS = 600  # fewer do not repay releasing the GIL
 
 
 cdef size_t lay_out(
@@ -110,6 +111,17 @@ cdef const double* strided(const double[:, :] values, int64_t* strides) noexcept
     return &values[0, 0]
 
 
+cdef Py_ssize_t plain_rows(const Py_buffer* y, int chips) noexcept:
+    """The number of vectors in an aligned, C-ordered array of one or two axes; otherwise 0."""
+    if y.ndim < 1 or y.ndim > 2 or <size_t>y.buf & (y.itemsize - 1):
+        return 0
+    if y.shape[y.ndim - 1] != chips or y.strides[y.ndim - 1] != y.itemsize:
+        return 0
+    if y.ndim == 1:
+        return 1
+    return y.shape[0] if y.strides[0] == chips * y.itemsize else 0
+
+
 cdef object ndarray = np.ndarray, empty = np.empty, int8 = np.dtype(np.int8)
 cdef object float32 = np.dtype(np.float32), float64 = np.dtype(np.float64)
 
@@ -162,20 +174,20 @@ cdef class Tree:
             finite = decode_once(&self.decoder, method, &batch, target)
         return finite
 
-    def fda_of_one(self, y, amplitude, /):
-        return self.decode_one(UDFAST_FDA, y, amplitude)
+    def fda_shortcut(self, y, amplitude, /):
+        return self.shortcut(UDFAST_FDA, y, amplitude)
 
-    def ml_of_one(self, y, amplitude, /):
-        return self.decode_one(UDFAST_ML, y, amplitude)
+    def ml_shortcut(self, y, amplitude, /):
+        return self.shortcut(UDFAST_ML, y, amplitude)
 
-    cdef decode_one(self, int method, y, amplitude):
-        """Decodes one plain vector with the least overhead. Returns None for all other input."""
+    cdef shortcut(self, int method, y, amplitude):
+        """Decodes a small, plain array with the least overhead. Returns None for all other input."""
         if type(y) is not ndarray or type(amplitude) is not float:
             return None
         cdef const Plan* plan = &self.decoder.plan
         cdef Batch batch
-        batch.rows, batch.amplitude, batch.noise_var = 1, amplitude, NULL
-        if plan.users > MAX_ONE_CALL_USERS or not is_amplitude(batch.amplitude):
+        batch.amplitude, batch.noise_var = amplitude, NULL
+        if not is_amplitude(batch.amplitude):
             return None
         dtype = y.dtype
         batch.is_double = dtype is float64
@@ -183,17 +195,24 @@ cdef class Tree:
             return None
 
         cdef Py_buffer source, target
+        cdef bint finite
         PyObject_GetBuffer(y, &source, PyBUF_STRIDES)
         try:
-            batch.y = source.buf
-            if source.ndim != 1 or source.shape[0] != plan.chips:
+            batch.y, batch.rows = source.buf, plain_rows(&source, plan.chips)
+            if not 0 < batch.rows * plan.users <= MAX_SHORTCUT_SYMBOLS:
                 return None
-            if source.strides[0] != source.itemsize or <size_t>source.buf & (source.itemsize - 1):
-                return None
-            x = empty(plan.users, int8)
+            if source.ndim == 1:
+                x = empty(plan.users, int8)
+            else:
+                x = empty((batch.rows, plan.users), int8)
             PyObject_GetBuffer(x, &target, PyBUF_WRITABLE)
             try:
-                return x if decode_once(&self.decoder, method, &batch, target.buf) else None
+                if batch.rows * plan.users <= MAX_GIL_SYMBOLS:
+                    finite = decode_once(&self.decoder, method, &batch, target.buf)
+                else:
+                    with nogil:
+                        finite = decode_once(&self.decoder, method, &batch, target.buf)
+                return x if finite else None
             finally:
                 PyBuffer_Release(&target)
         finally:

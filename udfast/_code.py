@@ -202,8 +202,8 @@ class Code:
                 detector = self._detector(self._structure.default_method)
             else:
                 detector = self._structure.detector(method)
-            if detector.decode_one is not None:
-                self._shortcuts[method] = detector.decode_one
+            if detector.shortcut is not None:
+                self._shortcuts[method] = detector.shortcut
             self._detectors[method] = detector
         return self._detectors[method]
 

@@ -39,16 +39,17 @@ LAYOUTS = {
 
 @pytest.mark.usefixtures("backend")
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("batch", [(), (1,), (7,), (2, 3, 5), (3, 900)])
+@pytest.mark.parametrize("batch", [(), (1,), (7,), (100,), (2, 3, 5), (3, 900)])
 def test_every_layout_equals_the_steps(layout, batch, rng):
     code = udfast.ternary(4)
     y = (noisy(code, int(np.prod(batch)), 1, rng) * 4).round().reshape(*batch, 16) / 4
     given = LAYOUTS[layout](y)
-    for _ in range(2):  # the second call may take the single-vector shortcut
+    nearest = udfast.ternary(4).decode(y, "ml")
+    for _ in range(2):  # the second call may take the shortcut for small arrays
         x = code.decode(given)
         assert (type(x), x.dtype) == (np.ndarray, np.int8)
         assert np.array_equal(x, udfast.fda.decode(code, y))
-    assert np.array_equal(code.decode(given, "ml"), code.decode(y, "ml"))
+        assert np.array_equal(code.decode(given, "ml"), nearest)
     assert np.array_equal(code.llr(given, 0.5), code.llr(y, 0.5))
 
 
@@ -185,6 +186,6 @@ CODE, Y = udfast.ternary(2), np.zeros((5, 4))
     ],
 )
 def test_bad_input_names_its_cause(call, error, message):
-    CODE.decode(Y[0])  # so that the single-vector shortcut sees the input too
+    CODE.decode(Y[0])  # so that the shortcut for small arrays sees the input too
     with pytest.raises(error, match=message):
         call()

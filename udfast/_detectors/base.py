@@ -26,7 +26,7 @@ class Detector(ABC):
 
     needs_noise_var = False
 
-    decode_one: Callable[[Any, Any], Symbols | None] | None = None
+    shortcut: Callable[[Any, Any], Symbols | None] | None = None
     """An optional shortcut from unchecked ``(y, amplitude)``. It returns None to decline."""
 
     @abstractmethod

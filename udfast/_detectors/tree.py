@@ -13,7 +13,7 @@ class TreeDetector(Detector):
         sweep = 0.2 * (users**2 + leaf_steps)
         costs = {"fda": users, "ml": sweep, "exact": 10 * sweep, "maxlog": 3 * sweep}
         self.nanoseconds = costs[method]
-        self.decode_one = {"fda": tree.fda_of_one, "ml": tree.ml_of_one}.get(method)
+        self.shortcut = {"fda": tree.fda_shortcut, "ml": tree.ml_shortcut}.get(method)
 
     def run(self, chunk: Chunk) -> bool:
         return self._tree.run(
