@@ -16,9 +16,8 @@ SOURCES = Path("src_pyx")
 # Cython's memoryview code, compiled once for all modules. Its last name must be unique too.
 RUNTIME = "udfast._kernels._udfast_runtime"
 SANITIZE = os.environ.get("UDFAST_SANITIZE") == "1"
-STABLE_ABI = os.environ.get("UDFAST_STABLE_ABI") != "0" and not sysconfig.get_config_var(
-    "Py_GIL_DISABLED"
-)
+# Off by default, as it slows small calls: see docs/benchmarks.md.
+STABLE_ABI = os.environ.get("UDFAST_STABLE_ABI") == "1"
 BUILD = Path("build", ("checked" if SANITIZE else "release") + ("-abi3" if STABLE_ABI else ""))
 DIRECTIVES = {
     "language_level": 3,
