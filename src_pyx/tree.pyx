@@ -181,7 +181,7 @@ cdef class Tree:
         return self.shortcut(UDFAST_ML, y, amplitude)
 
     cdef shortcut(self, int method, y, amplitude):
-        """Decodes a small, plain array with the least overhead. Returns None for all other input."""
+        """Decodes a small, plain array with the least overhead. Returns None for other input."""
         if type(y) is not ndarray or type(amplitude) is not float:
             return None
         cdef const Plan* plan = &self.decoder.plan
