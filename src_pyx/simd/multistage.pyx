@@ -91,16 +91,18 @@ def decode(const floating[:, ::1] y, double amplitude, int8_t[:, ::1] x):
     """False if y is not finite."""
     cdef Py_ssize_t chips = y.shape[1], size = BLOCK * chips, start = 0, rows, span
     cdef floating[:, ::1] buffers = np.empty((2, size), "f" if floating is float else "d")
-    cdef int8_t[::1] symbols = np.empty(2 * size + 16, np.int8)
     cdef floating level = <floating>(amplitude * chips)
     cdef const floating* source
     cdef int side
     cdef bint finite = True
-    with nogil:
-        if floating is float:
-            if 4 <= chips <= 4 * MAX_QUADS:
+    if floating is float:
+        if 4 <= chips <= 4 * MAX_QUADS:
+            with nogil:
                 finite = decode_in_quads(y, level, &buffers[0, 0], x)
-                start = y.shape[0]
+            return finite
+
+    cdef int8_t[::1] symbols = np.empty(2 * size, np.int8)
+    with nogil:
         while finite and start < y.shape[0]:
             rows, source = min(y.shape[0] - start, BLOCK), &y[start, 0]
             if rows < BLOCK or not is_moderate(source, size):
