@@ -19,7 +19,6 @@ cdef enum:
     MAX_LANES = 8
     STACK_DOUBLES = 2560  # enough for the FDA of the small codes, where malloc would show
     MIN_SEARCH_USERS = 64  # below this, the sweep beats the pruned search
-    MAX_SHORTCUT_SYMBOLS = 65536  # a longer batch repays the batch runner, and must obey Ctrl-C
     MAX_GIL_SYMBOLS = 600  # fewer do not repay releasing the GIL
 
 
@@ -174,13 +173,7 @@ cdef class Tree:
             finite = decode_once(&self.decoder, method, &batch, target)
         return finite
 
-    def fda_shortcut(self, y, amplitude, /):
-        return self.shortcut(UDFAST_FDA, y, amplitude)
-
-    def ml_shortcut(self, y, amplitude, /):
-        return self.shortcut(UDFAST_ML, y, amplitude)
-
-    cdef shortcut(self, int method, y, amplitude):
+    def shortcut(self, int method, int max_rows, y, amplitude, /):
         """Decodes a small, plain array with the least overhead. Returns None for other input."""
         if type(y) is not ndarray or type(amplitude) is not float:
             return None
@@ -199,7 +192,7 @@ cdef class Tree:
         PyObject_GetBuffer(y, &source, PyBUF_STRIDES)
         try:
             batch.y, batch.rows = source.buf, plain_rows(&source, plan.chips)
-            if not 0 < batch.rows * plan.users <= MAX_SHORTCUT_SYMBOLS:
+            if not 0 < batch.rows <= max_rows:
                 return None
             if source.ndim == 1:
                 x = empty(plan.users, int8)

@@ -6,13 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from udfast import _checks
-from udfast._detectors.base import Chunk, Detector
+from udfast._detectors.base import CHUNK_NANOSECONDS, Chunk, Detector
 from udfast._rows import Rows
 from udfast._types import Array
 from udfast._work.progress import Progress
 from udfast._work.workers import Poll, run_schedule
 
-CHUNK_NANOSECONDS = 2e7
 THREAD_NANOSECONDS = 2e5  # less work than this does not repay starting a thread
 COPY_BYTES = 2**18  # the most that a chunk copies of each array that it cannot use in place
 ALIGNED_ROWS = 64  # chunks of a multiple of this keep the alignment of out, which speeds stores

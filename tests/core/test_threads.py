@@ -81,6 +81,16 @@ def test_long_batches_show_progress_only_on_a_terminal(monkeypatch, capsys):
     assert "decoding" in capsys.readouterr().err
 
 
+def test_a_small_but_costly_batch_runs_in_chunks(monkeypatch, capsys, rng):
+    code = udfast.recursive(np.vstack([np.ones(12, int), rng.integers(-1, 2, (99, 12))]), 0)
+    y = noisy(code, 2000, 3, rng)
+    code.decode(y[0], "ml")  # so that the shortcut for small arrays sees the batch
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    code.decode(y, "ml")
+    assert "decoding" in capsys.readouterr().err
+
+
 @pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer holds on to freed memory")
 def test_memory_stays_flat_over_many_codes():
     def resident_after(codes):

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from udfast._types import Array, Floats, Symbols
 
+CHUNK_NANOSECONDS = 2e7  # the most work between two chances for Ctrl-C
+
 
 class Chunk(NamedTuple):
     """Some rows of a batch, validated but for the finiteness of ``y``."""

@@ -1,9 +1,12 @@
 """The FDA, exact ML and exact soft output of the recursive codes."""
 
-from udfast._detectors.base import Chunk, Detector
+from functools import partial
+
+from udfast._detectors.base import CHUNK_NANOSECONDS, Chunk, Detector
 from udfast._kernels.tree import Tree
 
 METHOD_NUMBERS = {"fda": 0, "ml": 1, "exact": 2, "maxlog": 3}  # udfast_method in udfast.h
+MAX_SHORTCUT_SYMBOLS = 2**16  # a longer batch repays the batch runner
 
 
 class TreeDetector(Detector):
@@ -13,7 +16,9 @@ class TreeDetector(Detector):
         sweep = 0.2 * (users**2 + leaf_steps)
         costs = {"fda": users, "ml": sweep, "exact": 10 * sweep, "maxlog": 3 * sweep}
         self.nanoseconds = costs[method]
-        self.shortcut = {"fda": tree.fda_shortcut, "ml": tree.ml_shortcut}.get(method)
+        if method in ("fda", "ml"):
+            max_rows = min(MAX_SHORTCUT_SYMBOLS // users, int(CHUNK_NANOSECONDS / self.nanoseconds))
+            self.shortcut = partial(tree.shortcut, self._method, max_rows)
 
     def run(self, chunk: Chunk) -> bool:
         return self._tree.run(

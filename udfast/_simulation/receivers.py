@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 import udfast
 from udfast import _checks
-from udfast._batch import CHUNK_NANOSECONDS, MIN_CHUNK_ROWS
+from udfast._batch import MIN_CHUNK_ROWS
 from udfast._code import Code
-from udfast._detectors.base import Chunk
+from udfast._detectors.base import CHUNK_NANOSECONDS, Chunk
 from udfast._tree_structure import TreeStructure
 from udfast._types import Array, Symbols
 
