@@ -3,6 +3,8 @@
 from udfast import fda
 from udfast._backend import backend
 from udfast._code import Code
+from udfast._constructors import mashayekhi, recursive, ternary
+from udfast._design.largest import largest_codes, max_users
 from udfast._families.codes import (
     any_length_ternary,
     augmented_hadamard,
@@ -13,17 +15,14 @@ from udfast._families.codes import (
     lindstrom,
     singh,
 )
-from udfast._families.complexity import mean_comparisons, mean_counted_comparisons
-from udfast._include import get_include
+from udfast._library import get_include
+from udfast._paper.complexity import mean_comparisons, mean_counted_comparisons
 from udfast._simulation import Curve, plot_matrix, simulate
 from udfast._symbols import to_bits, to_symbols
-from udfast._tree_codes import mashayekhi, recursive, ternary
 from udfast._verify import (
     Certificate,
     Verdict,
     check_certificate,
-    largest_codes,
-    max_users,
     verify,
 )
 

@@ -46,5 +46,5 @@ def backend() -> str:
 
 
 def simd_kernel(name: str) -> Any:
-    """The module built from ``src_pyx/simd/<name>.pyx`` for the backend in use."""
+    """The module built from ``<name>_simd.pyx`` for the backend in use."""
     return import_module(f"udfast._kernels.{_selected}.{name}")

@@ -1,13 +1,12 @@
 """Argument checks. Each returns the value in the form that the kernels expect."""
 
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from udfast._rows import to_float64
 from udfast._types import Array, Floats, Matrix
 
 MIN_AMPLITUDE, MAX_AMPLITUDE = 1e-30, 1e30  # well inside float32, in which y may be divided
@@ -62,7 +61,7 @@ def entry(name: str, array: Array, index: tuple[Any, ...]) -> str:
     return f"{name}{place} is {array[index]}"
 
 
-def _rectangular(name: str, value: ArrayLike) -> Array:
+def rectangular(name: str, value: ArrayLike) -> Array:
     if type(value) is np.ndarray:
         return value
     if isinstance(value, np.ndarray) and np.ma.is_masked(value):
@@ -75,7 +74,7 @@ def _rectangular(name: str, value: ArrayLike) -> Array:
 
 def real_array(name: str, value: ArrayLike) -> Array:
     """``value`` as an array of real numbers, without a copy where it already is one."""
-    array = _rectangular(name, value)
+    array = rectangular(name, value)
     if array.dtype.kind == "c":
         raise TypeError(
             f"{name} is complex; pass {name}.real for BPSK, or treat {name}.real and "
@@ -94,6 +93,13 @@ def real_array(name: str, value: ArrayLike) -> Array:
             f"{name} must hold real numbers, not {type(value).__name__} of dtype {array.dtype}"
         )
     return array
+
+
+def to_float64(array: Array) -> Floats:
+    if array.dtype.itemsize > 8:  # a finite long double must stay finite
+        largest = np.finfo(np.float64).max
+        array = np.where(np.isfinite(array), np.clip(array, -largest, largest), array)
+    return np.array(array, dtype=np.float64, order="C")
 
 
 def finite(name: str, value: ArrayLike) -> Floats:
@@ -152,31 +158,39 @@ def prior(value: ArrayLike, shape: tuple[int, ...]) -> Array:
     return broadcast("prior", array, shape)
 
 
-def integer_matrix(value: ArrayLike, name: str = "matrix") -> Matrix:
-    """A chips x users matrix as aligned, C-ordered int64; a copy only where the form differs."""
-    array = _rectangular(name, value)
-    if array.dtype.kind == "f" and isinstance(value, list | tuple):
-        array = np.array(value, dtype=object)  # one float in a list would round its large integers
+def matrix_shape(name: str, shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(
+            f"{name} must be two-dimensional (chips x users) and not empty, but has shape {shape}"
+        )
+
+
+def integers(name: str, array: Array, label: Callable[[int], str]) -> Matrix:
+    """A matrix's entries as aligned, C-ordered int64. ``label`` names one by its flat index."""
+
+    def refuse(wrong: Array, rule: str) -> None:
+        if wrong.any():
+            at = int(np.argmax(wrong))
+            raise ValueError(f"{label(at)} is {array.flat[at]}, but {rule}")
+
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must hold integers, not values of dtype {array.dtype}")
-    if array.dtype.kind == "O" and not all(isinstance(item, numbers.Real) for item in array.flat):
-        raise TypeError(f"{name} must be a rectangular array of integers, not {value!r:.60}")
-    if array.ndim != 2 or array.size == 0:
-        raise ValueError(
-            f"{name} must be two-dimensional (chips x users) and not empty, "
-            f"but has shape {array.shape}"
-        )
     if array.dtype.kind in "fO":
         with np.errstate(invalid="ignore"):
             fractional = ~(array % 1 == 0)
-        if fractional.any():
-            raise ValueError(
-                f"{first_entry(name, array, fractional)}, but entries must be integers; "
-                "scale the matrix to whole numbers first"
-            )
-    if max(-int(array.min()), int(array.max())) >= 2**63:
-        too_large = abs(array.astype(object)) >= 2**63
-        raise ValueError(
-            f"{first_entry(name, array, too_large)}, but entries must be below 2**63 in size"
-        )
+        refuse(fractional, "entries must be integers; scale the matrix to whole numbers first")
+    if array.size and max(-int(array.min()), int(array.max())) >= 2**63:
+        refuse(abs(array.astype(object)) >= 2**63, "entries must be below 2**63 in size")
     return np.require(array, np.int64, ["C", "A"])
+
+
+def integer_matrix(value: ArrayLike, name: str = "matrix") -> Matrix:
+    """A chips x users matrix as aligned, C-ordered int64; a copy only where the form differs."""
+    array = rectangular(name, value)
+    if array.dtype.kind == "f" and isinstance(value, list | tuple):
+        array = np.array(value, dtype=object)  # one float in a list would round its large integers
+    if array.dtype.kind == "O" and not all(isinstance(item, numbers.Real) for item in array.flat):
+        raise TypeError(f"{name} must be a rectangular array of integers, not {value!r:.60}")
+    if array.dtype.kind in "biufcO":
+        matrix_shape(name, array.shape)
+    return integers(name, array, lambda at: "{}[{}, {}]".format(name, *divmod(at, array.shape[1])))

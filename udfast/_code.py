@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from udfast import _checks
-from udfast._batch import run_batch
-from udfast._detectors.base import Detector
-from udfast._structure import LLR_METHODS, Recipe, Structure
+from udfast._detectors.base import LLR_METHODS, Detector
+from udfast._detectors.batch import run_batch
+from udfast._families.structure import Recipe, Structure
 from udfast._symbols import check_symbols
 from udfast._types import Array, Floats, Matrix, Symbols
+from udfast._work.workers import Poll
 
 PICKLE_VERSION = 1
 
@@ -230,6 +231,29 @@ def code_of(structure: Structure) -> Code:
     code = Code.__new__(Code)
     code._adopt(structure)
     return code
+
+
+def structure_of(code: Code) -> Structure:
+    return code._structure
+
+
+def detector_of(code: Code, method: str | None) -> Detector:
+    """The detector that ``code.decode`` uses, or the error that it raises."""
+    return code._detector(method)
+
+
+def decode_quietly(
+    code: Code,
+    y: Array,
+    out: Symbols,
+    method: str | None,
+    amplitude: float,
+    noise_var: ArrayLike | None,
+    poll: Poll,
+) -> None:
+    """``code.decode`` for checked arguments, within other long work: no bar, and ``poll``."""
+    variances = None if noise_var is None else np.broadcast_to(noise_var, y.shape)
+    run_batch(code._detector(method), y, out, amplitude, variances, None, poll=poll)
 
 
 def _unpickle(version: int, function: str, arguments: tuple[Any, ...]) -> Any:

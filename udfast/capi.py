@@ -6,10 +6,11 @@ locates the C table itself, and ``capsule`` is what ``udfast_import()`` reads.
 
 from ctypes import CFUNCTYPE, Structure, c_char_p, c_double, c_int32, c_int64, c_void_p
 
-from udfast._backend import simd_kernel
+from udfast._backend import backend
 from udfast._kernels.c_interface import publish
+from udfast._kernels.recursive import METHOD_NUMBERS
 
-FDA, ML, EXACT, MAXLOG = range(4)
+FDA, ML, EXACT, MAXLOG = (METHOD_NUMBERS[name] for name in ("fda", "ml", "exact", "maxlog"))
 (
     OK,
     BAD_ARGUMENT,
@@ -49,7 +50,7 @@ class _Table(Structure):
     )
 
 
-capsule, address = publish(simd_kernel("tree_walk").kernel, simd_kernel("tree_sweep").kernel)
+capsule, address = publish(backend() == "avx2")
 _table = _Table.from_address(address)
 
 version: int = _table.version

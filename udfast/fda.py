@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from udfast import _checks
-from udfast._code import Code
+from udfast._code import Code, structure_of
+from udfast._families.recursive import RecursiveStructure
 from udfast._kernels import fda_steps
-from udfast._tree_structure import TreeStructure
 from udfast._types import Floats, Symbols
 
 __all__ = [
@@ -111,7 +111,8 @@ def count_comparisons(code: Code, y: ArrayLike) -> NDArray[np.int64]:
 def _step_through(code: Code, y: ArrayLike) -> tuple[Symbols, NDArray[np.int64]]:
     if not isinstance(code, Code):
         raise TypeError(f"code must be a udfast.Code, not {type(code).__name__}")
-    if not (isinstance(code._structure, TreeStructure) and code._structure.has_steps):
+    structure = structure_of(code)
+    if not (isinstance(structure, RecursiveStructure) and structure.has_paper_fda):
         raise ValueError(f"the FDA's steps serve ternary and mashayekhi codes, not {code.name}")
     chips = _checks.last_axis("y", _checks.finite("y", y), code.chips, "chips")
     batch, count = chips.shape[:-1], math.prod(chips.shape[:-1])

@@ -86,12 +86,13 @@ def test_import_loads_only_numpy():
 
 
 def test_a_pickle_takes_the_backend_of_the_process_that_opens_it(backend):
-    stored = pickle.dumps(udfast.ternary(2))
+    stored = pickle.dumps(udfast.chang_weldon(2))
     used = python(
         f"import pickle, sys, udfast; pickle.loads({stored!r}).decode([8, 1, 1, 0])\n"
-        "print(udfast.backend(), *(name for name in sys.modules if name.endswith('tree_walk')))"
+        "print(udfast.backend(), "
+        "*(name for name in sys.modules if name.endswith('.peel') and 'kern' in name))"
     )
-    assert used.stdout.split() == [backend, f"udfast._kernels.{backend}.tree_walk"]
+    assert used.stdout.split() == [backend, f"udfast._kernels.{backend}.peel"]
 
 
 def test_the_fastest_backend_is_the_default(monkeypatch):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import udfast
+from udfast._code import detector_of
 from udfast._detectors.two_stage import TwoStageDetector
 
 from reference import detectors
@@ -22,9 +23,9 @@ PRODUCTS = {
 @pytest.mark.parametrize("name", PRODUCTS)
 def test_equals_brute_force(name, backend, rng):
     code = udfast.Code(PRODUCTS[name])
-    assert isinstance(code._detector("ml"), TwoStageDetector)
+    assert isinstance(detector_of(code, "ml"), TwoStageDetector)
     y, prior = noisy(code, 12, 1.5, rng), rng.standard_normal((12, code.users))
-    blocks = code._detector("ml")._blocks
+    blocks = detector_of(code, "ml")._blocks
     variance = np.tile(rng.uniform(0.2, 3, (12, code.chips // blocks)), blocks)
     variance[::3] = rng.uniform(0.2, 3, (4, code.chips))  # these do not split into blocks
     variance[3, 0] = variance[4, :: code.chips // blocks] = np.inf
@@ -72,13 +73,13 @@ def test_other_products_are_decoded_whole():
     spoilt = np.kron(hadamard(2), [[1, 2, 4]])
     spoilt[1, 5] = 3
     for matrix in (skewed, spoilt):
-        assert not isinstance(udfast.Code(matrix)._detector("ml"), TwoStageDetector)
+        assert not isinstance(detector_of(udfast.Code(matrix), "ml"), TwoStageDetector)
 
 
 def test_the_built_in_product_equals_brute_force(backend, rng):
     code = udfast.kronecker(2, 4)
     y = noisy(code, 50, 1.5, rng)
-    assert isinstance(code._detector("ml"), TwoStageDetector)
+    assert isinstance(detector_of(code, "ml"), TwoStageDetector)
     np.testing.assert_allclose(
         detectors.distances(code.matrix, y, code.decode(y, "ml"), 1.0),
         detectors.least_distances(code.matrix, y, 1.0),

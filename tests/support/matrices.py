@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from udfast._code import code_of
-from udfast._structure import Structure
+from udfast._families.structure import Structure
 
 _rng = np.random.default_rng(5)
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from udfast._cli import codes, options, streams
+from udfast._code import detector_of
+from udfast._detectors.base import LLR_METHODS
 from udfast._files.table import Block
-from udfast._structure import LLR_METHODS
 from udfast._symbols import to_bits
 from udfast._types import Array
 
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     code, noise_var = codes.load_code(args.code), args.noise_var
     if args.ebn0 is not None:
         noise_var = code.noise_var(args.ebn0, amplitude=args.amplitude)
-    if noise_var is None and (args.llr or code._detector(args.method).needs_noise_var):
+    if noise_var is None and (args.llr or detector_of(code, args.method).needs_noise_var):
         what = "--llr" if args.llr else f"method {args.method or code.methods[0]}"
         raise ValueError(f"{what} needs the noise level; pass --noise-var or --ebn0")
     common = {"noise_var": noise_var, "amplitude": args.amplitude, "threads": args.threads}

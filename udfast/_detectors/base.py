@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from udfast._types import Array, Floats, Symbols
 
+LLR_METHODS = ("exact", "maxlog")
 CHUNK_NANOSECONDS = 2e7  # the most work between two chances for Ctrl-C
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from udfast._algebra.peeling import Step
 from udfast._backend import simd_kernel
 from udfast._detectors.base import Chunk, Detector
 from udfast._detectors.inputs import nonzeros
-from udfast._peeling import Step
 from udfast._types import Matrix
 
 

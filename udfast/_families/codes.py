@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from udfast import _checks
-from udfast._code import Code, code_of
+from udfast._code import Code, code_of, structure_of
 from udfast._families import matrices
 from udfast._families.matrices import gamma
+from udfast._families.structure import Recipe, Structure
 from udfast._families.structures import KroneckerStructure, PeelingStructure, TwinTreeStructure
-from udfast._structure import Recipe, Structure
 from udfast._types import Array
 
 MAX_LEVEL = 9
@@ -204,5 +204,5 @@ def kronecker(blocks: int, block_chips: int, alphabet: str = "antipodal") -> Cod
         raise ValueError(f"blocks must be a power of two for an antipodal code, not {blocks}")
     recipe, outer = Recipe("kronecker", (blocks, block_chips)), matrices.hadamard(blocks)
     return code_of(
-        KroneckerStructure(_label(recipe), outer.astype(np.int64), inner._structure, recipe)
+        KroneckerStructure(_label(recipe), outer.astype(np.int64), structure_of(inner), recipe)
     )

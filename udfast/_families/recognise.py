@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from udfast._code import Code
+from udfast._code import Code, structure_of
 from udfast._families import codes
+from udfast._families.recursive import recognise_recursive
+from udfast._families.structure import Structure
 from udfast._families.structures import KroneckerStructure, SharedStructure
-from udfast._structure import Structure
-from udfast._tree_structure import recognise_tree
 from udfast._types import Array, Matrix
 
 MAX_FACTORED_ENTRY = 2**20  # keeps products of entries exact
@@ -19,7 +19,7 @@ MAX_FACTORED_ENTRY = 2**20  # keeps products of entries exact
 
 def recognise(matrix: Matrix) -> Structure:
     """The structure of the built-in code that equals ``matrix``, or else a plain one."""
-    tree = recognise_tree(matrix)
+    tree = recognise_recursive(matrix)
     if tree is not None and tree.default_method == "fda":
         return tree
     family = _recognise_family(matrix)
@@ -42,7 +42,7 @@ def _recognise_family(matrix: Matrix) -> Structure | None:
         with suppress(ValueError):  # the family has no such member
             code = build()
             if (code.chips, code.users) == matrix.shape and np.array_equal(code.matrix, matrix):
-                return code._structure
+                return structure_of(code)
     return None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from udfast._detectors.base import Detector
 from udfast._detectors.multistage import MultistageDetector
 from udfast._detectors.two_stage import TwoStageDetector
-from udfast._structure import Recipe, Structure
+from udfast._families.structure import Recipe, Structure
 from udfast._types import Matrix
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from udfast._backend import simd_kernel
-from udfast._code import Code
+from udfast._code import Code, structure_of
 from udfast._types import Array, Matrix, Symbols
 
 MAX_STEP_CHIP = 2**15 - 1  # the kernel sums in 16 bits
@@ -42,7 +42,7 @@ class Channel:
     def __init__(self, code: Code) -> None:
         self.code = code
         self._kernel = simd_kernel("channel")
-        matrix = code._structure.entries()  # often int8, an eighth of the size of code.matrix
+        matrix = structure_of(code).entries()  # often int8, an eighth of the size of code.matrix
         lengths, positions, steps, row_sums = [], [], [], []
         self.largest_chip = 0.0
         height = max(1, SLICE_ENTRIES // code.users)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from udfast import _checks
-from udfast._code import Code
+from udfast._code import Code, structure_of
 from udfast._extras import require
 from udfast._simulation.curve import Curve
 from udfast._work.atomic import atomic_write
@@ -127,7 +127,9 @@ def plot_matrix(code: Code | ArrayLike, ax: "Axes | None" = None) -> "Axes":
 
     It returns the axes, and needs the extra ``plot``. Chips and users count from 1.
     """
-    matrix = code._structure.entries() if isinstance(code, Code) else _checks.integer_matrix(code)
+    matrix = (
+        structure_of(code).entries() if isinstance(code, Code) else _checks.integer_matrix(code)
+    )
     chips, users = matrix.shape
     colors, ticker = _matplotlib("colors"), _matplotlib("ticker")
     if ax is None:

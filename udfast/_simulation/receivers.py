@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 import udfast
 from udfast import _checks
-from udfast._batch import MIN_CHUNK_ROWS
-from udfast._code import Code
+from udfast._code import Code, detector_of, structure_of
 from udfast._detectors.base import CHUNK_NANOSECONDS, Chunk
-from udfast._tree_structure import TreeStructure
+from udfast._detectors.batch import MIN_CHUNK_ROWS
+from udfast._families.recursive import RecursiveStructure
 from udfast._types import Array, Symbols
 
 Method: TypeAlias = str | Callable[..., ArrayLike]
@@ -39,7 +39,7 @@ class Receiver:
     def __init__(self, code: Code, method: Method | None) -> None:
         self.code = code
         if method is None or isinstance(method, str):
-            self.needs_noise_var = code._detector(method).needs_noise_var
+            self.needs_noise_var = detector_of(code, method).needs_noise_var
             self.name, self.function = method or code.methods[0], None
         elif callable(method):
             self.needs_noise_var = _takes_noise_var(method)
@@ -57,7 +57,7 @@ class Receiver:
             out[...] = self._call(self.function, y, noise_var)
             return
         # Not code.decode, which would draw its own progress bar and cannot be stopped from afar.
-        detector = self.code._detector(self.name)
+        detector = detector_of(self.code, self.name)
         step = max(MIN_CHUNK_ROWS, int(CHUNK_NANOSECONDS / detector.nanoseconds))
         for start in range(0, len(y), step):
             rows, target = y[start : start + step], out[start : start + step]
@@ -108,7 +108,7 @@ class Receiver:
                 f"conditional sampling is not valid for {what}, which may err under weak noise "
                 f"too; it is valid for {', '.join(SAFE_BELOW_ONE)}; {remedy}"
             )
-        if isinstance(self.code._structure, TreeStructure) or "peel" in self.code.methods:
+        if isinstance(structure_of(self.code), RecursiveStructure) or "peel" in self.code.methods:
             return  # both are offered only for UD matrices
         unique = udfast.verify(self.code, timeout=VERIFY_SECONDS).unique
         if not unique:

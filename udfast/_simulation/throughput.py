@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from udfast._code import Code
+from udfast._code import Code, detector_of
 
 MAX_SAMPLES = 2**20
 ENOUGH_SECONDS = 0.02
@@ -14,7 +14,7 @@ ENOUGH_SECONDS = 0.02
 def seconds_per_vector(code: Code, method: str, ebn0_db: float) -> float:
     """On one thread and float32 input, in a batch that grows until it can be timed."""
     rng, variance = np.random.default_rng(0), code.noise_var(ebn0_db)
-    noise_var = variance if code._detector(method).needs_noise_var else None
+    noise_var = variance if detector_of(code, method).needs_noise_var else None
     most, words = max(1, MAX_SAMPLES // code.chips), 1
     while True:
         x = 1 - 2 * rng.integers(0, 2, (words, code.users), dtype=np.int8)

@@ -1,8 +1,7 @@
 """Proves or refutes unique decodability."""
 
 from udfast._verify.certificate import Certificate, check_certificate
-from udfast._verify.largest import largest_codes, max_users
 from udfast._verify.verdict import Verdict
 from udfast._verify.verifier import verify
 
-__all__ = ["Certificate", "Verdict", "check_certificate", "largest_codes", "max_users", "verify"]
+__all__ = ["Certificate", "Verdict", "check_certificate", "verify"]

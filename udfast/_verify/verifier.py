@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from udfast import _checks, _peeling
+from udfast import _checks
+from udfast._algebra import peeling
 from udfast._code import Code
 from udfast._types import Array, Matrix
 from udfast._verify import exhaustive_search, lattice_search
@@ -102,7 +103,7 @@ class _Verification:
 
     def _peel(self) -> tuple[Certificate, Array]:
         self.stage, users = "peeling", self._matrix.shape[1]
-        steps, remaining = _peeling.peel(
+        steps, remaining = peeling.peel(
             self._matrix, lambda done: self._poll(done, users, "peeling")
         )
         certificate = Certificate(steps)
@@ -162,10 +163,10 @@ def _check_size(method: str, chips: int, users: int) -> None:
             f"method 'exhaustive' takes up to {exhaustive_search.MAX_USERS} users, not {users}, "
             "as its time triples with every two; use method 'auto'"
         )
-    if method == "auto" and not _peeling.can_peel(chips, users):
+    if method == "auto" and not peeling.can_peel(chips, users):
         raise ValueError(
             f"a {chips}x{users} matrix is past the verifier's limit: chips x (chips + users) "
-            f"may be up to {_peeling.MAX_TABLEAU_ENTRIES:,}; verify independent blocks one by one"
+            f"may be up to {peeling.MAX_TABLEAU_ENTRIES:,}; verify independent blocks one by one"
         )
 
 

@@ -1,1 +1,1 @@
-"""``src_pyx/simd`` compiled for AVX2. Import it only through ``udfast._backend``."""
+"""The ``_simd`` kernels, compiled for AVX2. Import it only through ``udfast._backend``."""

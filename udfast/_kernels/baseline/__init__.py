@@ -1,1 +1,1 @@
-"""``src_pyx/simd`` compiled for any CPU. The stubs here serve every backend."""
+"""The ``_simd`` kernels, compiled for any CPU. The stubs here serve every backend."""

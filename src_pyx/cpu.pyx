@@ -1,8 +1,0 @@
-"""The CPU probe."""
-
-cdef extern from "cpu_probe.h":
-    bint probe_avx2()
-
-
-def has_avx2():
-    return probe_avx2()

@@ -1,0 +1,188 @@
+"""The table of C functions that udfast.h describes. They check what Python would have checked."""
+
+from libc.stdint cimport int8_t, int32_t, int64_t
+from libc.stdlib cimport calloc, free
+
+from common.batch cimport Batch, is_amplitude
+from recursive.decoder cimport choose_kernels, decode_batch, new_workspace
+from recursive.plan cimport plan_recursive, plan_ternary, release_plan
+from recursive.types cimport Decoder, Workspace
+from udfast cimport capi
+from udfast.capi cimport udfast_decoder, udfast_workspace
+
+cdef bint USE_AVX2
+
+
+cdef const char* status_message(int32_t status) noexcept nogil:
+    if status == capi.UDFAST_OK:
+        return b"no error"
+    if status == capi.UDFAST_BAD_ARGUMENT:
+        return b"a pointer is NULL, or a size is out of range"
+    if status == capi.UDFAST_NO_MEMORY:
+        return b"out of memory"
+    if status == capi.UDFAST_BAD_SEED:
+        return (
+            b"a seed must hold only -1, 0 and +1, have a first row of ones, "
+            b"and have up to 12 users"
+        )
+    if status == capi.UDFAST_NOT_UD:
+        return b"the seed is not uniquely decodable"
+    if status == capi.UDFAST_TOO_LARGE:
+        return b"the code would have more than 4096 chips or 16383 users"
+    if status == capi.UDFAST_WRONG_WORKSPACE:
+        return b"the workspace was made for another decoder"
+    if status == capi.UDFAST_BAD_METHOD:
+        return b"decode takes UDFAST_FDA or UDFAST_ML, and llr takes UDFAST_EXACT or UDFAST_MAXLOG"
+    if status == capi.UDFAST_BAD_AMPLITUDE:
+        return b"amplitude must be from 1e-30 to 1e30"
+    if status == capi.UDFAST_BAD_NOISE_VAR:
+        return b"every noise variance must be positive, and llr needs them"
+    if status == capi.UDFAST_BAD_PRIOR:
+        return b"a prior is NaN"
+    if status == capi.UDFAST_NOT_FINITE:
+        return b"y holds NaN or infinity"
+    return b"unknown status"
+
+
+cdef void decoder_free(udfast_decoder* decoder) noexcept nogil:
+    if decoder:
+        release_plan(&(<Decoder*>decoder).plan)
+        free(decoder)
+
+
+cdef int32_t start_decoder(udfast_decoder** result) noexcept nogil:
+    if result == NULL:
+        return capi.UDFAST_BAD_ARGUMENT
+    result[0] = <udfast_decoder*>calloc(1, sizeof(Decoder))
+    if result[0] == NULL:
+        return capi.UDFAST_NO_MEMORY
+    choose_kernels(<Decoder*>result[0], USE_AVX2)
+    return capi.UDFAST_OK
+
+
+cdef int32_t finish_decoder(udfast_decoder** result, int32_t status) noexcept nogil:
+    if status != capi.UDFAST_OK:
+        decoder_free(result[0])
+        result[0] = NULL
+    return status
+
+
+cdef int32_t decoder_new_ternary(int32_t i, udfast_decoder** result) noexcept nogil:
+    return start_decoder(result) or finish_decoder(
+        result, plan_ternary(&(<Decoder*>result[0]).plan, i)
+    )
+
+
+cdef int32_t decoder_new(
+    const int8_t* seed, int32_t chips, int32_t users, int32_t depth, udfast_decoder** result
+) noexcept nogil:
+    return start_decoder(result) or finish_decoder(
+        result, plan_recursive(&(<Decoder*>result[0]).plan, seed, chips, users, depth)
+    )
+
+
+cdef int32_t chips(const udfast_decoder* decoder) noexcept nogil:
+    return (<const Decoder*>decoder).plan.chips if decoder else 0
+
+
+cdef int32_t users(const udfast_decoder* decoder) noexcept nogil:
+    return (<const Decoder*>decoder).plan.users if decoder else 0
+
+
+cdef int32_t workspace_new(const udfast_decoder* decoder, udfast_workspace** result) noexcept nogil:
+    if result:
+        result[0] = NULL
+    if decoder == NULL or result == NULL:
+        return capi.UDFAST_BAD_ARGUMENT
+    result[0] = <udfast_workspace*>new_workspace(<const Decoder*>decoder, capi.UDFAST_MAXLOG)
+    return capi.UDFAST_OK if result[0] else capi.UDFAST_NO_MEMORY
+
+
+cdef void workspace_free(udfast_workspace* workspace) noexcept nogil:
+    free(workspace)
+
+
+cdef bint has_positive_variances(const Batch* batch, int chips) noexcept nogil:
+    cdef int64_t row_stride = batch.noise_var_strides[0], chip_stride = batch.noise_var_strides[1]
+    cdef int64_t row, chip
+    for row in range(batch.rows if row_stride else 1):
+        for chip in range(chips if chip_stride else 1):
+            if not batch.noise_var[row * row_stride + chip * chip_stride] > 0:
+                return False
+    return True
+
+
+cdef inline int32_t run(
+    const udfast_decoder* handle, udfast_workspace* workspace, int32_t method, bint soft,
+    const void* y, bint is_double, int64_t count, double amplitude,
+    const double* noise_var, int64_t vector_stride, int64_t chip_stride, const double* prior,
+    void* out,
+) noexcept nogil:
+    cdef const Decoder* decoder = <const Decoder*>handle
+    cdef int first_method = capi.UDFAST_EXACT if soft else capi.UDFAST_FDA
+    if decoder == NULL or workspace == NULL or count < 0 or (count and not (y and out)):
+        return capi.UDFAST_BAD_ARGUMENT
+    if (<Workspace*>workspace).owner != decoder:
+        return capi.UDFAST_WRONG_WORKSPACE
+    if not first_method <= method <= first_method + 1:
+        return capi.UDFAST_BAD_METHOD
+    if not is_amplitude(amplitude):
+        return capi.UDFAST_BAD_AMPLITUDE
+    if count == 0:
+        return capi.UDFAST_OK
+
+    cdef Batch batch
+    batch.y, batch.is_double, batch.rows, batch.amplitude = y, is_double, count, amplitude
+    batch.noise_var, batch.prior = noise_var, prior
+    batch.noise_var_strides[0], batch.noise_var_strides[1] = vector_stride, chip_stride
+    batch.prior_strides[0], batch.prior_strides[1] = decoder.plan.users, 1
+    if not has_positive_variances(&batch, decoder.plan.chips) if noise_var else soft:
+        return capi.UDFAST_BAD_NOISE_VAR
+    cdef int64_t index
+    for index in range(count * decoder.plan.users if prior else 0):
+        if prior[index] != prior[index]:
+            return capi.UDFAST_BAD_PRIOR
+    if decode_batch(decoder, <Workspace*>workspace, method, &batch, out):
+        return capi.UDFAST_OK
+    return capi.UDFAST_NOT_FINITE
+
+
+ctypedef fused real:
+    float
+    double
+
+
+cdef int32_t decode(
+    const udfast_decoder* decoder, udfast_workspace* workspace, int32_t method,
+    const real* y, int64_t count, double amplitude,
+    const double* noise_var, int64_t vector_stride, int64_t chip_stride, int8_t* x,
+) noexcept nogil:
+    return run(
+        decoder, workspace, method, False, y, real is double, count, amplitude,
+        noise_var, vector_stride, chip_stride, NULL, x,
+    )
+
+
+cdef int32_t llr(
+    const udfast_decoder* decoder, udfast_workspace* workspace, int32_t method,
+    const real* y, int64_t count, double amplitude,
+    const double* noise_var, int64_t vector_stride, int64_t chip_stride,
+    const double* prior, double* llrs,
+) noexcept nogil:
+    return run(
+        decoder, workspace, method, True, y, real is double, count, amplitude,
+        noise_var, vector_stride, chip_stride, prior, llrs,
+    )
+
+
+cdef public void fill_api(capi.udfast_api* api, bint avx2) noexcept nogil:
+    global USE_AVX2
+    USE_AVX2 = avx2
+    api.version, api.status_message = capi.UDFAST_API_VERSION, status_message
+    api.decoder_new_ternary, api.decoder_new = decoder_new_ternary, decoder_new
+    api.decoder_free, api.chips, api.users = decoder_free, chips, users
+    api.workspace_new, api.workspace_free = workspace_new, workspace_free
+    api.decode_f32 = decode[float]
+    api.decode_f64 = decode[double]
+    api.llr_f32 = llr[float]
+    api.llr_f64 = llr[double]

@@ -1,0 +1,10 @@
+from libc.stdint cimport int8_t, int64_t
+
+from common.batch cimport Batch
+from recursive.types cimport Plan
+
+
+cdef extern size_t search_bytes(const Plan* plan) noexcept nogil
+cdef extern bint search(
+    const Plan* plan, const Batch* batch, int64_t row, int8_t* x, void* scratch
+) noexcept nogil

@@ -1,0 +1,1 @@
+"""Exact arithmetic on integer matrices, shared by the detectors and the verifier."""

@@ -1,0 +1,86 @@
+"""Integer matrices stored by their nonzero entries, in NumPy alone."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from udfast import _checks
+from udfast._extras import require
+from udfast._types import Array, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class SparseRows:
+    """Row i holds ``entries[starts[i]:starts[i + 1]]``, none 0, at ``places`` that ascend.
+
+    All three arrays are contiguous int64, and nobody writes to them.
+    """
+
+    starts: Array
+    places: Array
+    entries: Array
+    width: int
+
+    @classmethod
+    def from_dense(cls, matrix: Array) -> "SparseRows":
+        rows, places = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
+        return cls.from_sorted(rows, places, matrix[rows, places], matrix.shape)
+
+    @classmethod
+    def from_sorted(
+        cls, rows: Array, places: Array, entries: Array, shape: tuple[int, ...]
+    ) -> "SparseRows":
+        """From nonzero entries that are listed row by row, and from left to right."""
+        starts = np.searchsorted(rows, np.arange(shape[0] + 1))
+        first, second, third = (np.require(a, np.int64, "CA") for a in (starts, places, entries))
+        return cls(first, second, third, int(shape[1]))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.starts) - 1, self.width
+
+    def row_numbers(self) -> Array:
+        """The row of each entry."""
+        return np.repeat(np.arange(self.shape[0], dtype=np.int64), np.diff(self.starts))
+
+    def transposed(self) -> "SparseRows":
+        order = np.argsort(self.places, kind="stable")
+        return SparseRows.from_sorted(
+            self.places[order], self.row_numbers()[order], self.entries[order], self.shape[::-1]
+        )
+
+    def dense(self) -> Matrix:
+        matrix = np.zeros(self.shape, np.int64)
+        matrix[self.row_numbers(), self.places] = self.entries
+        return matrix
+
+    def to_scipy(self) -> Any:
+        """A CSR array that shares no memory with this one."""
+        sparse = require("scipy.sparse", "mat", "a sparse matrix")
+        return sparse.csr_array((self.entries, self.places, self.starts), self.shape, copy=True)
+
+
+def is_sparse(value: object) -> bool:
+    """Whoever holds a SciPy matrix has imported SciPy, so this need not."""
+    scipy_sparse = sys.modules.get("scipy.sparse")
+    return isinstance(value, SparseRows) or bool(scipy_sparse and scipy_sparse.issparse(value))
+
+
+def sparse_matrix(value: Any, name: str = "matrix") -> SparseRows:
+    """Checks a user's matrix, dense or sparse. Duplicate entries add up, as in SciPy."""
+    if isinstance(value, SparseRows):
+        return value
+    if not is_sparse(value):
+        return SparseRows.from_dense(_checks.integer_matrix(value, name))
+    _checks.matrix_shape(name, value.shape)
+    rows = value.tocsr(copy=True)
+    rows.check_format()
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    listed = rows.tocoo()
+    entries = _checks.integers(
+        name, listed.data, lambda at: f"{name}[{listed.row[at]}, {listed.col[at]}]"
+    )
+    return SparseRows.from_sorted(listed.row, listed.col, entries, value.shape)

@@ -1,0 +1,1 @@
+"""Finds codes, and measures how good they are."""

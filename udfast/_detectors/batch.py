@@ -1,0 +1,116 @@
+"""Runs a detector over a batch in chunks, which bound the memory and let Ctrl-C through."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from udfast import _checks
+from udfast._detectors.base import CHUNK_NANOSECONDS, Chunk, Detector
+from udfast._detectors.rows import Rows
+from udfast._types import Array
+from udfast._work.progress import Progress
+from udfast._work.workers import Poll, run_schedule
+
+THREAD_NANOSECONDS = 2e5  # less work than this does not repay starting a thread
+COPY_BYTES = 2**18  # the most that a chunk copies of each array that it cannot use in place
+ALIGNED_ROWS = 64  # chunks of a multiple of this keep the alignment of out, which speeds stores
+MIN_CHUNK_ROWS = 8  # enough to fill the SIMD lanes of the exact decoders
+
+_NATIVE_FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+
+
+def _reject_non_finite(y: Array, rows: Rows, count: int) -> None:
+    step = max(1, COPY_BYTES // (8 * y.shape[-1]))
+    for start in range(0, count, step):
+        wrong = np.argwhere(~np.isfinite(rows[range(start, min(start + step, count))]))
+        if len(wrong):
+            row, chip = wrong[0]
+            index = np.unravel_index((start + row) * y.shape[-1] + chip, y.shape)
+            raise ValueError(
+                f"{_checks.entry('y', y, index)}, but chips must be finite; to erase a chip, "
+                "give it any finite value and a noise_var of inf"
+            )
+    raise ValueError("y changed while it was being decoded")
+
+
+def _no_poll() -> None:
+    """The poll of short work. Merely running Python code lets a pending Ctrl-C through."""
+
+
+class _Chunks:
+    """A batch as both the schedule and the job of ``run_schedule``."""
+
+    def __init__(self, run_chunk: Callable[[range, Poll], None], count: int, size: int) -> None:
+        self._run_chunk, self._count, self.done = run_chunk, count, 0
+        self._spans = (range(start, min(start + size, count)) for start in range(0, count, size))
+
+    @property
+    def finished(self) -> bool:
+        return self.done == self._count
+
+    def next_task(self, seconds: float) -> range | None:
+        return next(self._spans, None)
+
+    def run(self, task: range, poll: Poll) -> None:
+        self._run_chunk(task, poll)
+
+    def record(self, task: range, outcome: None) -> None:
+        self.done += len(task)
+
+
+def run_batch(
+    detector: Detector,
+    y: Array,
+    out: Array,
+    amplitude: float,
+    noise_var: Array | None,
+    prior: Array | None,
+    threads: int = 1,
+    poll: Poll | None = None,
+) -> None:
+    """Fills ``out``. ``noise_var`` and ``prior`` come broadcast to the shapes of y and out.
+
+    With ``poll``, the caller shows the progress, and stops the work by raising there.
+    """
+    count = math.prod(y.shape[:-1])
+    if count == 0:
+        return
+    received, results = Rows(y), Rows(out)
+    variances = None if noise_var is None else Rows(noise_var)
+    priors = None if prior is None else Rows(prior)
+
+    def run_chunk(span: range, poll: Poll) -> None:
+        shape = (len(span), out.shape[-1])
+        target = results[span] if results.is_contiguous else np.empty(shape, out.dtype)
+        chunk = Chunk(
+            received.received(span),
+            target,
+            amplitude,
+            variances.doubles(span) if variances else None,
+            priors.doubles(span) if priors else None,
+            poll,
+        )
+        if not detector.run(chunk):
+            _reject_non_finite(y, received, span.stop)
+        if not results.is_contiguous:
+            results[span] = target
+
+    if count * detector.nanoseconds < THREAD_NANOSECONDS and y.size * 8 <= COPY_BYTES:
+        run_chunk(range(count), poll or _no_poll)
+        return
+
+    threads = max(1, min(threads, count, int(count * detector.nanoseconds / THREAD_NANOSECONDS)))
+    size = int(CHUNK_NANOSECONDS / detector.nanoseconds)
+    in_place = received.is_contiguous and results.is_contiguous and y.dtype in _NATIVE_FLOATS
+    if not in_place or variances or priors:
+        size = min(size, COPY_BYTES // (8 * (out if priors else y).shape[-1]))
+    size = min(size, -(-count // threads))
+    step = ALIGNED_ROWS if size > ALIGNED_ROWS else min(MIN_CHUNK_ROWS, -(-count // threads))
+    size = max(1, -(-size // step)) * step
+    chunks = _Chunks(run_chunk, count, size)
+    if poll is not None:
+        run_schedule(chunks, chunks, threads, None, poll)
+        return
+    with Progress("decoding", unit="vector") as bar:
+        run_schedule(chunks, chunks, threads, None, lambda: bar.update(chunks.done, count))

@@ -1,1 +1,0 @@
-kernel: object  # a capsule of the struct Walk

@@ -1,0 +1,25 @@
+from typing import final
+
+from udfast._types import Array, Floats, Symbols
+
+LIMITS: tuple[int, int, int]
+METHOD_NUMBERS: dict[str, int]
+
+def paper_seed() -> Array: ...
+def count_recursions(matrix: Array) -> int: ...
+
+@final
+class Tree:
+    def __init__(self, seed: Array, depth: int, avx2: bool) -> None: ...
+    def run(
+        self,
+        method: int,
+        y: Array,
+        out: Array,
+        amplitude: float,
+        noise_var: Floats | None,
+        prior: Floats | None,
+    ) -> bool: ...
+    def shortcut(
+        self, method: int, max_rows: int, y: object, amplitude: object, /
+    ) -> Symbols | None: ...

@@ -1,6 +1,0 @@
-from udfast._types import Array
-
-LIMITS: tuple[int, int, int]
-
-def paper_seed() -> list[list[int]]: ...
-def count_recursions(matrix: Array) -> int: ...
