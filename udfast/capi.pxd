@@ -67,6 +67,8 @@ cdef extern from "udfast.h" nogil:
             const double* prior, double* llr,
         ) noexcept nogil
 
+    const udfast_api* udfast_get_api()  # needs libudfast
+
 
 cdef extern from "udfast.h":
     const udfast_api* udfast_import() except NULL

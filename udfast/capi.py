@@ -6,7 +6,6 @@ locates the C table itself, and ``capsule`` is what ``udfast_import()`` reads.
 
 from ctypes import CFUNCTYPE, Structure, c_char_p, c_double, c_int32, c_int64, c_void_p
 
-from udfast._backend import backend
 from udfast._kernels.c_interface import publish
 from udfast._kernels.recursive import METHOD_NUMBERS
 
@@ -50,7 +49,7 @@ class _Table(Structure):
     )
 
 
-capsule, address = publish(backend() == "avx2")
+capsule, address = publish()
 _table = _Table.from_address(address)
 
 version: int = _table.version

@@ -2,13 +2,9 @@
 
 from cpython.pycapsule cimport PyCapsule_New
 
-from library.api cimport fill_api
-from udfast.capi cimport udfast_api
-
-cdef udfast_api API
+from library.api cimport api_table
 
 
-def publish(bint avx2):
-    """Fills the table for one backend. Returns its capsule and its address."""
-    fill_api(&API, avx2)
-    return PyCapsule_New(&API, b"udfast.capi.capsule", NULL), <size_t>&API
+def publish():
+    """The table's capsule and its address."""
+    return PyCapsule_New(<void*>api_table(), b"udfast.capi.capsule", NULL), <size_t>api_table()

@@ -1,4 +1,4 @@
 from udfast.capi cimport udfast_api
 
 
-cdef extern void fill_api(udfast_api* api, bint avx2) noexcept nogil
+cdef extern const udfast_api* api_table() noexcept nogil

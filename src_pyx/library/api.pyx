@@ -1,7 +1,8 @@
 """The table of C functions that udfast.h describes. They check what Python would have checked."""
 
 from libc.stdint cimport int8_t, int32_t, int64_t
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport calloc, free, getenv
+from libc.string cimport strcmp
 
 from common.batch cimport Batch, is_amplitude
 from recursive.decoder cimport choose_kernels, decode_batch, new_workspace
@@ -10,7 +11,19 @@ from recursive.types cimport Decoder, Workspace
 from udfast cimport capi
 from udfast.capi cimport udfast_decoder, udfast_workspace
 
-cdef bint USE_AVX2
+
+cdef extern from "simd/cpu_probe.h" nogil:
+    bint probe_avx2()
+
+
+# Cython would fill a global struct when its module is imported, and the core never is. A constant
+# is there before the first call, so threads have nothing to race for.
+cdef extern from * nogil:
+    """
+    #define DEFINE_TABLE(...) static const udfast_api TABLE = {__VA_ARGS__}
+    """
+    void DEFINE_TABLE(int64_t version, ...)
+    const capi.udfast_api TABLE
 
 
 cdef const char* status_message(int32_t status) noexcept nogil:
@@ -44,6 +57,11 @@ cdef const char* status_message(int32_t status) noexcept nogil:
     return b"unknown status"
 
 
+cdef bint wants_avx2() noexcept nogil:
+    cdef const char* forced = getenv(b"UDFAST_BACKEND")
+    return not (forced and strcmp(forced, b"baseline") == 0) and probe_avx2()
+
+
 cdef void decoder_free(udfast_decoder* decoder) noexcept nogil:
     if decoder:
         release_plan(&(<Decoder*>decoder).plan)
@@ -56,7 +74,7 @@ cdef int32_t start_decoder(udfast_decoder** result) noexcept nogil:
     result[0] = <udfast_decoder*>calloc(1, sizeof(Decoder))
     if result[0] == NULL:
         return capi.UDFAST_NO_MEMORY
-    choose_kernels(<Decoder*>result[0], USE_AVX2)
+    choose_kernels(<Decoder*>result[0], wants_avx2())
     return capi.UDFAST_OK
 
 
@@ -175,14 +193,11 @@ cdef int32_t llr(
     )
 
 
-cdef public void fill_api(capi.udfast_api* api, bint avx2) noexcept nogil:
-    global USE_AVX2
-    USE_AVX2 = avx2
-    api.version, api.status_message = capi.UDFAST_API_VERSION, status_message
-    api.decoder_new_ternary, api.decoder_new = decoder_new_ternary, decoder_new
-    api.decoder_free, api.chips, api.users = decoder_free, chips, users
-    api.workspace_new, api.workspace_free = workspace_new, workspace_free
-    api.decode_f32 = decode[float]
-    api.decode_f64 = decode[double]
-    api.llr_f32 = llr[float]
-    api.llr_f64 = llr[double]
+cdef public const capi.udfast_api* api_table() noexcept nogil:
+    DEFINE_TABLE(
+        capi.UDFAST_API_VERSION, status_message,
+        decoder_new_ternary, decoder_new, decoder_free, chips, users,
+        workspace_new, workspace_free,
+        decode[float], decode[double], llr[float], llr[double],
+    )
+    return &TABLE

@@ -1,8 +1,8 @@
 /* The C interface of udfast. See docs/embedding.md.
  *
- * There is no library to link: the functions come as a table. Include Python.h first and call
- * udfast_import() once, with the GIL; or have Python pass udfast.capi.address to code that never
- * includes Python.h. No function in the table needs the GIL.
+ * The functions come as a table. A program links libudfast, with the flags from `udfast config`,
+ * and calls udfast_get_api(). A Python extension need not link anything: it includes Python.h
+ * first, and calls udfast_import() once, with the GIL. No function in the table needs the GIL.
  */
 #ifndef UDFAST_H
 #define UDFAST_H
@@ -82,6 +82,9 @@ typedef struct udfast_api {
                        int64_t vector_stride, int64_t chip_stride, const double *prior,
                        double *llr);
 } udfast_api;
+
+/* The table, from libudfast. It is never NULL, needs no set-up, and any thread may ask for it. */
+const udfast_api *udfast_get_api(void);
 
 #ifdef Py_PYTHON_H
 /* The table, valid for the life of the process; or NULL with a Python exception set. */

@@ -1,0 +1,10 @@
+# The C interface only ever grows, so a release serves any request for an earlier one.
+if(EXISTS "${CMAKE_CURRENT_LIST_DIR}/../lib/version.txt")
+  file(READ "${CMAKE_CURRENT_LIST_DIR}/../lib/version.txt" PACKAGE_VERSION)
+  if(PACKAGE_VERSION VERSION_GREATER_EQUAL PACKAGE_FIND_VERSION)
+    set(PACKAGE_VERSION_COMPATIBLE TRUE)
+  endif()
+  if(PACKAGE_VERSION VERSION_EQUAL PACKAGE_FIND_VERSION)
+    set(PACKAGE_VERSION_EXACT TRUE)
+  endif()
+endif()
