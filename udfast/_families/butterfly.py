@@ -1,0 +1,148 @@
+"""The butterfly codes: their matrices, and the decoder that undoes their butterflies."""
+
+from functools import cache, cached_property
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from udfast import _checks
+from udfast._algebra.sparse import SparseRows
+from udfast._backend import simd_kernel
+from udfast._detectors.base import Chunk, Detector
+from udfast._families.butterfly_networks import (
+    MAX_CHIPS,
+    MAX_DENSE_CHIPS,
+    SEEDS,
+    Network,
+    most_users,
+    network,
+)
+from udfast._families.structure import Recipe, Structure
+from udfast._types import Array
+
+_SEED_RADIX = 32  # keeps the chips of a seed apart in one number
+
+
+class Wiring(NamedTuple):
+    """A network, with chips and users numbered so that each independent block is contiguous."""
+
+    seeds: Array  # rows of (length, first chip, first user)
+    butterflies: Array  # rows of (chip a, chip b, new user), in order
+
+
+def _wire(plan: Network) -> Wiring:
+    lengths = np.array(plan.seeds, np.int64)
+    widths = np.array([len(SEEDS[length][0]) for length in plan.seeds], np.int64)
+    pairs = np.array(plan.butterflies, np.int64).reshape(-1, 2)
+    first_chips, first_users = lengths.cumsum() - lengths, widths.cumsum() - widths
+    blocks = np.repeat(first_chips, lengths)
+    for a, b in plan.butterflies:
+        if blocks[a] != blocks[b]:
+            blocks[blocks == max(blocks[a], blocks[b])] = min(blocks[a], blocks[b])
+    user_blocks = np.concatenate([np.repeat(blocks[first_chips], widths), blocks[pairs[:, 0]]])
+    chips, users = (np.argsort(np.argsort(of, kind="stable")) for of in (blocks, user_blocks))
+    seeds = np.column_stack([lengths, chips[first_chips], users[first_users]])
+    butterflies = np.column_stack([chips[pairs], users[widths.sum() :]])
+    return Wiring(seeds.astype(np.int64), butterflies.astype(np.int64))
+
+
+def _sparse_rows(wiring: Wiring, shape: tuple[int, int]) -> SparseRows:
+    # A row is a list of its users, in which ~user stands for an entry of -1.
+    rows: list[list[int]] = [[] for _ in range(shape[0])]
+    for length, first_chip, first_user in wiring.seeds.tolist():
+        for chip, row in enumerate(SEEDS[length], first_chip):
+            entries = enumerate(row, first_user)
+            rows[chip] = [user if entry > 0 else ~user for user, entry in entries if entry]
+    for a, b, new_user in wiring.butterflies.tolist():
+        rows[a], rows[b] = [*rows[a], *rows[b], new_user], rows[a] + [~user for user in rows[b]]
+    chips = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+    signed = np.fromiter(chain.from_iterable(rows), np.int64, len(chips))
+    users = np.maximum(signed, ~signed)
+    order = np.argsort(chips * shape[1] + users)
+    return SparseRows.from_sorted(chips, users[order], np.where(signed[order] < 0, -1, 1), shape)
+
+
+@cache
+def _seed_table(length: int) -> Array:
+    """Two rows: every sum of a seed's columns as a number, ascending, and its bits."""
+    sums = np.zeros(1, np.int64)
+    for column in _SEED_RADIX ** np.arange(length, dtype=np.int64) @ np.array(SEEDS[length]):
+        sums = np.concatenate([sums, sums + column])
+    return np.array([np.sort(sums), np.argsort(sums)], np.int64)
+
+
+class ButterflyDetector(Detector):
+    """Rounds the chips, reads each butterfly's user off a parity, and looks up the seeds."""
+
+    def __init__(self, wiring: Wiring, rows: SparseRows) -> None:
+        lengths, kinds = np.unique(wiring.seeds[:, 0], return_inverse=True)
+        tables = [_seed_table(length) for length in lengths.tolist()]
+        widths = np.array([len(SEEDS[length][0]) for length in lengths.tolist()], np.int64)
+        first_words = (1 << widths).cumsum() - (1 << widths)
+        self._tables = (
+            np.add.reduceat(rows.entries, rows.starts[:-1]),
+            np.diff(rows.starts).astype(np.float64),
+            wiring.butterflies,
+            np.column_stack([wiring.seeds, widths[kinds], first_words[kinds]]),
+            *np.hstack(tables),
+            _SEED_RADIX,
+        )
+        self._decode = simd_kernel("butterflies").decode
+        self.nanoseconds = 10 * rows.width
+
+    def run(self, chunk: Chunk) -> bool:
+        return bool(self._decode(chunk.y, chunk.amplitude, chunk.out, *self._tables))
+
+
+class ButterflyStructure(Structure):
+    """The butterfly code of a size; by default, with the most users."""
+
+    def __init__(self, chips: Any, users: Any = None) -> None:
+        chips = _checks.whole_number("chips", chips, 1, MAX_CHIPS)
+        most = most_users(chips)
+        users = most if users is None else _checks.whole_number("users", users, 1)
+        if users > most:
+            why = f" (2.5 a chip, past {MAX_DENSE_CHIPS} chips)" * (chips > MAX_DENSE_CHIPS)
+            raise ValueError(
+                f"butterfly can build at most {most} users on {chips} chips{why}, not {users}"
+            )
+        if users < chips:
+            raise ValueError(
+                f"users must be from {chips} to {most} on {chips} chips, not {users}; "
+                f"{users} users need only butterfly({users}, {users})"
+            )
+        name, recipe = f"butterfly:{chips}:{users}", Recipe("butterfly", (chips, users))
+        wiring = self._wiring = _wire(network(chips, users))
+        rows = self._rows = _sparse_rows(wiring, (chips, users))
+        super().__init__(name, (chips, users), rows.dense, recipe)
+
+    @cached_property
+    def sparse(self) -> SparseRows:
+        return self._rows
+
+    @cached_property
+    def energy(self) -> float:
+        return float(len(self._rows.entries))
+
+    @property
+    def own_methods(self) -> tuple[str, ...]:
+        return ("ml", "peel") if 2 * self.users <= 5 * self.chips else ("peel",)
+
+    def own_detector(self, method: str) -> Detector | None:
+        return ButterflyDetector(self._wiring, self._rows) if method == "peel" else None
+
+
+def recognise_butterfly(rows: SparseRows) -> ButterflyStructure | None:
+    """The butterfly code with these entries, if there is one."""
+    chips, users = rows.shape
+    if not (chips <= min(users, MAX_CHIPS) and users <= most_users(chips)):
+        return None
+    # The last user is the last butterfly's, so most matrices fail here at once.
+    ends_well = chips <= max(SEEDS) or np.count_nonzero(rows.places == users - 1) == 1
+    if not ends_well or (abs(rows.entries) != 1).any():
+        return None
+    candidate = ButterflyStructure(chips, users)
+    built = candidate.sparse
+    parts = (built.starts, rows.starts), (built.places, rows.places), (built.entries, rows.entries)
+    return candidate if all(np.array_equal(*pair) for pair in parts) else None
