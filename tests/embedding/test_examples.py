@@ -2,9 +2,6 @@
 
 import ast
 import shutil
-import subprocess
-import sys
-import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -12,35 +9,29 @@ import pytest
 
 import udfast
 
-EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+from support.toolchain import EXAMPLES, needs_compiler, python
+
 BUILD = """
 import sys, udfast
 from setuptools import Extension, setup
 name, source = sys.argv[1:]
-modules = [Extension(name, [source], include_dirs=[udfast.get_include()])]
+modules = [Extension(name, [source], include_dirs=[".", udfast.get_include()])]
 if source.endswith(".pyx"):
     from Cython.Build import cythonize
     modules = cythonize(modules, include_path=[udfast.__path__[0] + "/.."])
 modules[0].extra_compile_args = [] if sys.platform == "win32" else ["-O0"]  # builds sooner
 setup(name=name, ext_modules=modules, script_args=["build_ext", "--inplace"])
 """
-COMPILER = (sysconfig.get_config_var("CC") or "").split()[:1]
-
-needs_compiler = pytest.mark.skipif(
-    not all(map(shutil.which, COMPILER)), reason="no C compiler is installed"
-)
-
-
-def python(*arguments):
-    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
 @needs_compiler
-@pytest.mark.parametrize("source", ["embed_c.c", "embed_c.cpp"])
-def test_the_header_serves_c_and_cpp(source):
+@pytest.mark.parametrize(
+    ("source", "header"), [("embed_c.c", None), ("embed_c.cpp", None), ("embed_c.c", "udfast-1.h")]
+)
+def test_the_header_serves_c_and_cpp(source, header):
     shutil.copy(EXAMPLES / "embed_c.c", source)
+    if header:
+        shutil.copy(Path(__file__).parents[1] / "stored" / header, "udfast.h")
     python("-c", BUILD, "embed_c", source)
     users = ast.literal_eval(python("-c", "import embed_c; print(embed_c.run())"))
     code, y = udfast.ternary(2), np.float32([2.3, 0.8, 1.4, -0.2])
@@ -49,6 +40,8 @@ def test_the_header_serves_c_and_cpp(source):
 
 @needs_compiler
 def test_cython_can_cimport_the_interface():
+    pytest.importorskip("Cython")
+    assert [path.name for path in Path(udfast.__path__[0]).rglob("*.pxd")] == ["capi.pxd"]
     shutil.copy(EXAMPLES / "embed_cython.pyx", ".")
     python("-c", BUILD, "embed_cython", "embed_cython.pyx")
     found, expected = python(

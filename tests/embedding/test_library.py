@@ -1,0 +1,153 @@
+"""libudfast, from programs that have no Python in them."""
+
+import ctypes
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import udfast
+from udfast import _library
+from udfast._cli import main
+from udfast._kernels import c_interface
+
+from support.replay import check_replay, known_calls
+from support.toolchain import EXAMPLES, build_program, config, needs_compiler, output_of
+
+REPLAY = Path(__file__).with_name("replay.c")
+VERSION_1_HEADER = Path(__file__).parents[1] / "stored" / "udfast-1.h"
+EXAMPLE_Y = [2.3, 0.8, 1.4, -0.2]
+NO_VARIABLES = {
+    name: os.environ[name] for name in ("SYSTEMROOT", "LD_PRELOAD") if name in os.environ
+}  # but those that Windows and the sanitizers need
+
+needs_cmake = pytest.mark.skipif(shutil.which("cmake") is None, reason="CMake is not installed")
+
+
+@pytest.fixture(scope="module")
+def calls():
+    return known_calls()
+
+
+@pytest.fixture(scope="module")
+def flags():
+    return config("--cflags", "--libs")
+
+
+@pytest.fixture
+def library():
+    (path,) = (p for p in Path(udfast.get_library_dir()).glob("*udfast.*") if p.suffix != ".lib")
+    return path
+
+
+def cmake_build(project, name, cmake_dir):
+    output_of("cmake", "-S", project, "-B", "build", f"-Dudfast_DIR={cmake_dir}")
+    output_of("cmake", "--build", "build")
+    return next(p for p in Path("build").resolve().rglob("*") if p.name in (name, f"{name}.exe"))
+
+
+@needs_compiler
+def test_the_c_example_runs_with_no_variable_set(flags):
+    printed = output_of(build_program(EXAMPLES / "standalone.c", flags), env=NO_VARIABLES)
+    code, y = udfast.ternary(2), np.float32(EXAMPLE_Y)
+    expected = [code.decode(y), code.decode(y, "ml"), code.llr(y, 0.1)]
+    assert np.array_equal(np.loadtxt(printed.splitlines()[1:]).T, expected)
+
+
+@needs_compiler
+def test_a_c_program_gives_the_known_answers(flags, calls):
+    program = build_program(REPLAY, flags)
+    check_replay([program], calls, env=NO_VARIABLES)
+    check_replay([program], calls, env=NO_VARIABLES | {"UDFAST_BACKEND": "baseline"})
+
+
+@needs_compiler
+def test_a_program_built_with_the_first_header_still_works(calls):
+    shutil.copy(VERSION_1_HEADER, "udfast.h")
+    check_replay([build_program(REPLAY, f"-I. {config('--libs')}")], calls)
+
+
+@needs_compiler
+@needs_cmake
+def test_the_cpp_example_starts_on_two_threads_at_once():
+    program = cmake_build(EXAMPLES / "cmake", "receivers", config("--cmake-dir"))
+    expected = [udfast.ternary(2).llr(EXAMPLE_Y, noise_var) for noise_var in (0.1, 1.0)]
+    for _ in range(20):
+        printed = output_of(program, env=NO_VARIABLES)
+        assert np.array_equal(np.loadtxt(printed.splitlines()), expected)
+
+
+@needs_compiler
+@needs_cmake
+def test_a_copy_gives_the_known_answers_to_cpp(calls):
+    copy = Path("a copy").resolve()
+    for folder in ("cmake", "include", "lib"):
+        shutil.copytree(Path(udfast.get_include()).with_name(folder), copy / folder)
+    project = shutil.copytree(EXAMPLES / "cmake", "project")
+    shutil.copy(REPLAY, "project/receivers.cpp")
+    program = cmake_build(project, "receivers", copy / "cmake")
+    assert os.fsencode(udfast.get_library_dir()) not in program.read_bytes()
+    check_replay([program], calls, env=NO_VARIABLES)
+
+
+def python_names(binary):
+    """The symbols and libraries of Python that an ELF, Mach-O or PE file names."""
+    pattern = rb"(?<=\0)_{0,2}Py[A-Z_]\w{4,}(?=\0)|python\d[\d.]*t?\.(?:dll|so|dylib)"
+    return re.findall(pattern, Path(binary).read_bytes())
+
+
+def test_the_library_names_nothing_of_python(library):
+    assert python_names(c_interface.__file__)
+    assert python_names(library) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("readelf"), reason="needs readelf")
+def test_the_library_needs_only_the_c_runtime(library):
+    needed = re.findall(r"\(NEEDED\).*\[(\w+)", output_of("readelf", "--dynamic", library))
+    sanitizers = re.findall(r"libasan", os.environ.get("LD_PRELOAD", "")) and ["libasan", "libubsan"]
+    assert "libc" in needed
+    assert set(needed) <= {"libc", "libm", "ld", *sanitizers}
+
+
+def test_the_library_exports_its_entry_alone(library):
+    loaded = ctypes.CDLL(str(library))
+    assert hasattr(loaded, "udfast_get_api")
+    assert not hasattr(loaded, "api_table")
+
+
+def test_config_lists_everything_when_asked_for_nothing(capsys):
+    assert main(["config"]) == 0
+    answers = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines())
+    assert list(answers) == ["--cflags", "--libs", "--cmake-dir", "--matlab-dir"]
+    assert Path(answers["--cmake-dir"], "udfastConfig.cmake").is_file()
+    assert Path(answers["--matlab-dir"], "udfast_build.m").is_file()
+
+
+@pytest.mark.parametrize("flag", [[], ["--libs"], ["--cflags", "--cmake-dir"], ["--matlab-dir"]])
+def test_config_says_why_the_library_is_missing(flag, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_library, "PACKAGE", tmp_path)
+    with pytest.raises(FileNotFoundError, match="install udfast again"):
+        udfast.get_library_dir()
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib" / "link-error.txt").write_text("ld: unknown option -z\n")
+    assert main(["config", *flag]) == 2
+    printed = capsys.readouterr()
+    assert printed.out == ""
+    assert "could not be linked: ld: unknown option -z" in printed.err
+    assert main(["config", "--cflags"]) == 0
+
+
+@needs_cmake
+def test_cmake_refuses_a_later_version():
+    Path("CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.21)\nproject(later NONE)\nfind_package(udfast 99 REQUIRED)"
+    )
+    command = ["cmake", "-B", "build", f"-Dudfast_DIR={config('--cmake-dir')}"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode != 0
+    assert f"version: {udfast.__version__}" in done.stderr

@@ -1,0 +1,54 @@
+"""The choices that setup.py makes for platforms other than this one."""
+
+import runpy
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+UNIVERSAL = ["-Xarch_x86_64", "-mavx2"]
+
+pytestmark = pytest.mark.skipif(not (ROOT / "setup.py").exists(), reason="needs the source")
+
+
+@pytest.fixture
+def script(monkeypatch):
+    pytest.importorskip("Cython")
+    pytest.importorskip("setuptools.modified")
+    monkeypatch.chdir(ROOT)
+    return runpy.run_path("setup.py")
+
+
+@pytest.mark.parametrize(
+    ("platform", "archflags", "flags"),
+    [
+        ("linux-x86_64", "", ["-mavx2"]),
+        ("win-amd64", "", ["-mavx2"]),
+        ("linux-aarch64", "", []),
+        ("win-arm64", "", []),
+        ("win32", "", []),
+        ("macosx-11.0-arm64", "", []),
+        ("macosx-11.0-arm64", "-arch x86_64", ["-mavx2"]),
+        ("macosx-10.13-universal2", "", UNIVERSAL),
+        ("macosx-10.13-universal2", "-arch x86_64 -arch arm64", UNIVERSAL),
+        ("macosx-10.13-universal2", "-arch x86_64", ["-mavx2"]),
+        ("macosx-10.13-universal2", "-arch arm64", []),
+    ],
+)
+def test_avx2_is_built_wherever_a_target_is_x86_64(platform, archflags, flags, script, monkeypatch):
+    monkeypatch.setattr(sysconfig, "get_platform", lambda: platform)
+    monkeypatch.setenv("ARCHFLAGS", archflags)
+    assert script["avx2_flags"]() == flags
+
+
+def test_a_kernel_is_rebuilt_for_every_file_that_cython_would_name(script):
+    from Cython.Build.Dependencies import DependencyTree
+    from Cython.Compiler.Main import CompilationOptions, Context
+
+    options = CompilationOptions(include_path=[str(folder) for folder in script["CYTHON_PATH"]])
+    tree = DependencyTree(Context.from_options(options), quiet=True)
+    for pyx in Path("src_pyx").glob("*/*.pyx"):
+        named = {Path(name).resolve() for name in tree.all_dependencies(str(pyx))}
+        ours = {path for path in named if path.parents[1].name == "src_pyx" or "capi" in path.name}
+        assert ours <= {path.resolve() for path in script["inputs_of"](pyx)}
