@@ -7,6 +7,8 @@ so the lattice stays the same whatever the rounding does.
 from libc.math cimport rint
 from libc.stdint cimport int64_t
 
+from common.polling cimport Poller, charge, new_poller
+
 import numpy as np
 
 # Entries stay below this, so that no integer operation overflows and doubles hold them exactly.
@@ -106,17 +108,13 @@ def reduce_basis(int64_t[:, ::1] basis, int depth, int64_t max_insertions, poll)
         size, users, <int64_t**>&pointers[0, 0], <double**>&pointers[1, 0], &mu[0, 0],
         &vectors[0, 0], &vectors[1, 0],
     )
-    cdef int64_t steps = 0
+    cdef Poller poller = new_poller(poll, POLL_STEPS)
     for j in range(size):
         lattice.rows[j], lattice.copies[j] = &basis[j, 0], &copies[j, 0]
 
     with nogil:
         while k < size and max_insertions > 0:
-            steps += (k + 1) * (users + k)
-            if steps > POLL_STEPS:
-                steps = 0
-                with gil:
-                    poll()
+            charge(&poller, <int64_t>(k + 1) * (users + k))
             orthogonalise(&lattice, k)
             status = size_reduce(&lattice, k)
             if status < 0:

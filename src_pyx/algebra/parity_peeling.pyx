@@ -7,6 +7,8 @@ doubled to match, so that in the end one bit tells which entries of a row are "o
 
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 
+from common.polling cimport Poller, charge, new_poller
+
 import numpy as np
 
 
@@ -96,7 +98,8 @@ def reduce_rows(
     cdef signed char[::1] finished = np.zeros(chips, np.int8)
     cdef int64_t[::1] pivots = np.full(chips, -1, np.int64)
     cdef int32_t[::1] support = np.empty(tableau.shape[1] + 1, np.int32)
-    cdef int64_t steps = 0
+    cdef Poller poller = new_poller(poll, POLL_STEPS)
+    cdef int64_t steps
     with nogil:
         while True:
             next_level = lowest_level(tableau, users, &finished[0])
@@ -116,12 +119,9 @@ def reduce_rows(
                     continue
                 column = choose_pivot(&tableau[row, 0], users, level, &column_weights[0])
                 if column >= 0:
-                    steps += eliminate(tableau, row, column, level, &finished[0], &support[0])
+                    steps = eliminate(tableau, row, column, level, &finished[0], &support[0])
                     finished[row], pivots[row] = True, column
-                if steps > POLL_STEPS:
-                    steps = 0
-                    with gil:
-                        poll()
+                    charge(&poller, steps)
 
         for row in range(chips):
             odd = 0

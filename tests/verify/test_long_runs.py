@@ -91,13 +91,13 @@ def test_a_version_1_checkpoint_resumes(method, monkeypatch):
     stored = Path(__file__).with_name(f"checkpoint_v1_{method}.json").read_text()
     Path("old.json").write_text(stored)
     matrix = random_ternary(*{"auto": (24, 50), "exhaustive": (16, 26)}[method])
-    advance, pieces = search.Search.run, []
+    advance, pieces = search.ResumableSearch.run, []
 
     def spy(self, task, poll):
         pieces.append(task.piece)
         return advance(self, task, poll)
 
-    monkeypatch.setattr(search.Search, "run", spy)
+    monkeypatch.setattr(search.ResumableSearch, "run", spy)
     assert udfast.verify(matrix, method=method, checkpoint="old.json").unique is True
     assert pieces[0] == json.loads(stored)["state"]["search"]["pieces"][0]
 

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import udfast
-from udfast._verify import geometry, kernel_lattice, lattice_search
+from udfast._algebra import gram_schmidt, kernel_lattice
+from udfast._verify import lattice_search
 
 from reference.unique import is_ud, proves
 from support.puzzles import assert_refutes, planted, planted_ternary, random_ternary, shuffled
@@ -192,7 +193,7 @@ def test_independent_blocks_are_searched_apart(rng):
 
 def test_an_ill_conditioned_basis_is_not_trusted():
     skewed = np.eye(40, dtype=np.int64) + 9 * np.eye(40, k=-1, dtype=np.int64)
-    assert not geometry.measure(skewed).is_sound
+    assert not gram_schmidt.gram_schmidt_with_error_bound(skewed).is_sound
     with pytest.raises(OverflowError, match="ill-conditioned"):
         lattice_search.LatticeSearch(skewed)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from udfast._kernels.meet_in_middle import KEY_MODULUS, search_classes
 from udfast._types import Array, Matrix
-from udfast._verify.search import Outcome, Piece, Search
+from udfast._verify.search import Outcome, Piece, ResumableSearch
 from udfast._verify.verdict import is_witness
 
 MAX_USERS = 48
@@ -54,7 +54,7 @@ def _quarter(
     return (sorted_keys, unsorted[order].astype(np.int32), starts.astype(np.int32)), order
 
 
-class ExhaustiveSearch(Search):
+class ExhaustiveSearch(ResumableSearch):
     unit = "classes"
 
     def __init__(self, matrix: Matrix, saved: dict[str, Any] | None = None) -> None:

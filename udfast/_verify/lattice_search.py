@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from udfast._algebra.gram_schmidt import gram_schmidt_with_error_bound
+from udfast._algebra.kernel_lattice import shortened, witness_lattice
 from udfast._backend import simd_kernel
 from udfast._types import Floats, Matrix
-from udfast._verify.geometry import measure
-from udfast._verify.kernel_lattice import shortened, witness_lattice
-from udfast._verify.search import Outcome, Piece, Search
+from udfast._verify.search import Outcome, Piece, ResumableSearch
 from udfast._work.workers import Poll
 
 MAX_USERS = 1024
@@ -27,7 +27,8 @@ def _aligned_rows(rows: int, users: int, padding: int) -> Floats:
 
 def expected_nodes(basis: Matrix) -> float:
     """The Gaussian heuristic, for the squared radius 2K/pi that Hoelder's test typically leaves."""
-    lengths = measure(basis).coordinates.diagonal()[::-1].clip(min=1e-9)
+    factors = gram_schmidt_with_error_bound(basis)
+    lengths = factors.coordinates.diagonal()[::-1].clip(min=1e-9)
     levels = np.arange(1, len(basis) + 1)
     volumes = levels / 2 * math.log(2 * basis.shape[1]) - [math.lgamma(k / 2 + 1) for k in levels]
     return float(np.exp(np.minimum(volumes - np.log(lengths).cumsum(), 600)).sum())
@@ -41,17 +42,17 @@ def reduced_basis(matrix: Matrix, poll: Poll) -> Matrix:
     return basis
 
 
-class LatticeSearch(Search):
+class LatticeSearch(ResumableSearch):
     unit = "nodes"
 
     def __init__(self, basis: Matrix) -> None:
-        geometry = measure(basis)
-        if not geometry.is_sound:
+        factors = gram_schmidt_with_error_bound(basis)
+        if not factors.is_sound:
             raise OverflowError("the lattice is too ill-conditioned for a proof in floating point")
         self.whole, self.expected_steps = [[], []], expected_nodes(basis)
         self._basis = np.ascontiguousarray(basis[::-1])
-        self._coordinates = np.ascontiguousarray(geometry.coordinates[::-1, ::-1])
-        self._directions, self._margin = geometry.directions[::-1], geometry.margin
+        self._coordinates = np.ascontiguousarray(factors.coordinates[::-1, ::-1])
+        self._directions, self._margin = factors.directions[::-1], factors.margin
 
     def describe(self) -> dict[str, Any]:
         return {"basis": self._basis[::-1].tolist()}

@@ -22,7 +22,7 @@ class Outcome(NamedTuple):
     steps: int
 
 
-class Search(ABC):
+class ResumableSearch(ABC):
     """Rules out every candidate d for some users, or finds a witness among them."""
 
     unit: str
@@ -42,11 +42,15 @@ class Search(ABC):
         """All that gives saved pieces their meaning."""
 
     def run(self, task: Task, poll: Poll) -> Outcome:
-        deadline, steps, piece = time.monotonic() + task.seconds, 0, task.piece
+        deadline, steps, piece = time.perf_counter() + task.seconds, 0, task.piece
         while True:
             outcome = self.advance(piece)
             steps += outcome.steps
-            if outcome.witness is not None or outcome.rest is None or time.monotonic() > deadline:
+            if (
+                outcome.witness is not None
+                or outcome.rest is None
+                or time.perf_counter() > deadline
+            ):
                 return outcome._replace(steps=steps)
             piece = outcome.rest
             poll()
@@ -55,7 +59,7 @@ class Search(ABC):
 class Frontier:
     """The pieces of a search that are not yet done, as a schedule for ``run_schedule``."""
 
-    def __init__(self, search: Search, pieces: list[Piece], steps: int) -> None:
+    def __init__(self, search: ResumableSearch, pieces: list[Piece], steps: int) -> None:
         self.search, self.steps = search, steps
         self.witness: Array | None = None
         # Running pieces stay in here, and each change is one assignment: Ctrl-C cannot lose any.

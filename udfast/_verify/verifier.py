@@ -17,7 +17,7 @@ from udfast._types import Array, Matrix
 from udfast._verify import exhaustive_search, lattice_search
 from udfast._verify.certificate import Certificate, matrix_of, proves_steps
 from udfast._verify.columns import independent_blocks, trivial_witness
-from udfast._verify.search import Frontier, Search
+from udfast._verify.search import Frontier, ResumableSearch
 from udfast._verify.verdict import Verdict, is_witness
 from udfast._work.checkpoint import Checkpoint
 from udfast._work.progress import Progress
@@ -60,7 +60,7 @@ class _Verification:
     def _poll(self, done: float, total: float | None, note: str) -> None:
         self._bar.update(done, total, note)
         self._checkpoint.save_if_due(self.state)
-        if time.monotonic() > self._deadline:
+        if time.perf_counter() > self._deadline:
             raise _OutOfTime
 
     def _refuted(self, witness: ArrayLike) -> Verdict:
@@ -78,7 +78,7 @@ class _Verification:
             self._witness = d.tolist()
         self._saved_search = self._current = None
 
-    def _search(self, users: Array, search: Search) -> None:
+    def _search(self, users: Array, search: ResumableSearch) -> None:
         saved = self._saved_search or {"pieces": [search.whole], "steps": 0}
         frontier = Frontier(search, saved["pieces"], saved["steps"])
         self._current = users, frontier
@@ -154,7 +154,7 @@ def _deadline(timeout: Any) -> float:
         raise TypeError(f"timeout must be a number of seconds, not {timeout!r:.60}")
     if not float(timeout) >= 0:
         raise ValueError(f"timeout must be at least 0 seconds, not {timeout}")
-    return time.monotonic() + float(timeout)
+    return time.perf_counter() + float(timeout)
 
 
 def _check_size(method: str, chips: int, users: int) -> None:

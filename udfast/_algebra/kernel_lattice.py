@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
+from udfast._algebra.gram_schmidt import gram_schmidt_with_error_bound
 from udfast._kernels.lattice_reduction import reduce_basis
 from udfast._types import Array, Matrix
-from udfast._verify.geometry import measure
 from udfast._work.workers import Poll
 
 MODULUS = 2**10
@@ -27,10 +27,10 @@ def shortened(
     if len(basis) == 0:
         return basis
     basis = reduce_basis(basis.copy(), depth, insertions, poll)
-    geometry = measure(basis)
-    if not geometry.is_sound:
+    factors = gram_schmidt_with_error_bound(basis)
+    if not factors.is_sound:
         return basis
-    (needed,) = np.nonzero(geometry.coordinates.diagonal() ** 2 <= basis.shape[1] + geometry.margin)
+    (needed,) = np.nonzero(factors.coordinates.diagonal() ** 2 <= basis.shape[1] + factors.margin)
     return basis[: needed[-1] + 1 if len(needed) else 0]
 
 

@@ -16,7 +16,7 @@ from udfast._types import Floats, Matrix
 MAX_SLACK = 1e-3  # beyond this, the first-order bound is not to be trusted
 
 
-class Geometry(NamedTuple):
+class GramSchmidt(NamedTuple):
     coordinates: Floats  # R: lower triangular, with a positive diagonal
     directions: Floats  # Q: orthonormal rows
     slack: float  # relative
@@ -31,13 +31,13 @@ class Geometry(NamedTuple):
         return 4 * int(self.directions.shape[1]) * self.slack
 
 
-def measure(basis: Matrix) -> Geometry:
+def gram_schmidt_with_error_bound(basis: Matrix) -> GramSchmidt:
     rows = basis.astype(np.float64)
     q, r = np.linalg.qr(rows.T)
     signs = np.where(r.diagonal() < 0, -1.0, 1.0)
     coordinates, directions = r.T * signs, (q * signs).T
     if not (coordinates.diagonal() > 0).all():
-        return Geometry(coordinates, directions, np.inf)
+        return GramSchmidt(coordinates, directions, np.inf)
     rounding = sum(basis.shape) ** 1.5 * np.finfo(np.float64).eps
     residuals = np.linalg.norm(rows @ directions.T - coordinates, axis=1)
     errors = residuals + rounding * np.linalg.norm(rows, axis=1)
@@ -45,4 +45,4 @@ def measure(basis: Matrix) -> Geometry:
         kappa = errors @ np.linalg.norm(np.linalg.inv(coordinates), axis=0)
     skew = np.linalg.norm(directions @ directions.T - np.eye(len(basis)))
     # The factor 4 and the floor leave room for the rounding of this very bound.
-    return Geometry(coordinates, directions, float(4 * (kappa + skew) + 1e-9))
+    return GramSchmidt(coordinates, directions, float(4 * (kappa + skew) + 1e-9))
