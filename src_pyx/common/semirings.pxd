@@ -1,9 +1,9 @@
-# Four ways to weigh a set of words, for REAL_LANES vectors at once. `either` joins alternatives,
-# and `both` joins independent parts.
-#   Cost:   the least cost in the set. It gives max-log.
-#   Choice: the same, and a `Sum` of them remembers which term was least. It gives ML.
-#   Weight: the sum of exp(-cost). Fast, but it underflows at high SNR and overflows for large K.
-#   Wide:   the same sum as mantissa * 2^exponent, with a double for the exponent. It does neither.
+# Four ways to weigh a set of words, for REAL_LANES vectors at once. `plus` joins alternatives,
+# and `times` joins independent parts.
+#   Cost:              the least cost in the set. It gives max-log.
+#   Choice:            the same, and an `ArgMin` remembers which term was least. It gives ML.
+#   Probability:       the sum of exp(-cost). Fast, but it can underflow and overflow.
+#   ScaledProbability: the same sum as mantissa * 2^exponent, with a double for the exponent.
 
 from simd.lanes_reals cimport (
     add, all_reals, binary_exponent, div, exp_neg, exp_neg_exponent, exp_neg_remainder,
@@ -19,95 +19,108 @@ cdef struct Choice:
     reals value
 
 
-cdef struct Weight:
+cdef struct Probability:
     reals value
 
 
-cdef struct Wide:
+cdef struct ScaledProbability:
     reals mantissa
     reals exponent
 
 
-ctypedef fused Measure:
+ctypedef fused Semiring:
     Cost
     Choice
-    Weight
-    Wide
+    Probability
+    ScaledProbability
 
 
-cdef inline void weigh(Measure* result, reals cost) noexcept nogil:
+cdef inline void from_cost(Semiring* result, reals cost) noexcept nogil:
     cdef reals remainder
-    if Measure is Cost or Measure is Choice:
+    if Semiring is Cost or Semiring is Choice:
         result.value = cost
-    elif Measure is Weight:
+    elif Semiring is Probability:
         result.value = exp_neg(cost)
     else:
         # The remainder of a huge cost is all rounding error, and must not leave the domain.
         result.exponent = exp_neg_exponent(cost)
         remainder = exp_neg_remainder(cost, result.exponent)
-        result.mantissa = exp_neg_small(lesser(greater(remainder, all_reals(-0.4)), all_reals(0.4)))
+        remainder = lesser(greater(remainder, all_reals(-0.4)), all_reals(0.4))
+        result.mantissa = exp_neg_small(remainder)
 
 
-cdef inline Measure both(Measure a, Measure b) noexcept nogil:
-    if Measure is Cost or Measure is Choice:
+cdef inline reals to_cost(Semiring a) noexcept nogil:
+    """The inverse of `from_cost`, but up to ln 2 too high for probabilities; 709 for a plain 0."""
+    if Semiring is Cost or Semiring is Choice:
+        return a.value
+    elif Semiring is Probability:
+        return mul(binary_exponent(a.value), all_reals(-0.6931471805599453))
+    else:
+        return mul(add(a.exponent, binary_exponent(a.mantissa)), all_reals(-0.6931471805599453))
+
+
+cdef inline Semiring times(Semiring a, Semiring b) noexcept nogil:
+    if Semiring is Cost or Semiring is Choice:
         a.value = add(a.value, b.value)
         return a
-    elif Measure is Weight:
-        return Weight(mul(a.value, b.value))
+    elif Semiring is Probability:
+        return Probability(mul(a.value, b.value))
     else:
-        return Wide(mul(a.mantissa, b.mantissa), add(a.exponent, b.exponent))
+        return ScaledProbability(mul(a.mantissa, b.mantissa), add(a.exponent, b.exponent))
 
 
-cdef inline reals rescaled(Wide a, reals exponent) noexcept nogil:
+cdef inline reals rescaled(ScaledProbability a, reals exponent) noexcept nogil:
     # Mantissas stay within 2^+-100, so anything 2^300 below the other term is lost in it.
     return mul(a.mantissa, power_of_two(greater(sub(a.exponent, exponent), all_reals(-300))))
 
 
-cdef inline Measure either(Measure a, Measure b) noexcept nogil:
+cdef inline Semiring plus(Semiring a, Semiring b) noexcept nogil:
     cdef reals exponent
-    if Measure is Cost or Measure is Choice:
+    if Semiring is Cost or Semiring is Choice:
         a.value = lesser(a.value, b.value)
         return a
-    elif Measure is Weight:
-        return Weight(add(a.value, b.value))
+    elif Semiring is Probability:
+        return Probability(add(a.value, b.value))
     else:
         exponent = greater(a.exponent, b.exponent)
-        return Wide(add(rescaled(a, exponent), rescaled(b, exponent)), exponent)
+        return ScaledProbability(add(rescaled(a, exponent), rescaled(b, exponent)), exponent)
 
 
-cdef struct Sum:
+cdef struct ArgMin:
     reals term  # the number of the last term
     reals least  # the number of the first among the least terms
 
 
-cdef inline Sum start_sum() noexcept nogil:
-    return Sum(all_reals(0), all_reals(0))
+cdef inline ArgMin start_argmin() noexcept nogil:
+    return ArgMin(all_reals(0), all_reals(0))
 
 
-cdef inline Measure accumulate(Sum* state, Measure total, Measure term) noexcept nogil:
-    if Measure is Choice:
+cdef inline Semiring accumulate(ArgMin* state, Semiring total, Semiring term) noexcept nogil:
+    if Semiring is Choice:
         state.term = add(state.term, all_reals(1))
         state.least = greater(state.least, where_less(term.value, total.value, state.term))
-    return either(total, term)
+    return plus(total, term)
 
 
-cdef inline Measure tidy(Measure a) noexcept nogil:
+cdef inline Semiring renormalise(Semiring a) noexcept nogil:
     """Brings a mantissa back near 1. Every long sum or product must pass through here."""
     cdef reals shift
-    if Measure is Wide:
+    if Semiring is ScaledProbability:
         shift = binary_exponent(a.mantissa)
-        return Wide(mul(a.mantissa, power_of_two(sub(all_reals(0), shift))), add(a.exponent, shift))
+        a.mantissa = mul(a.mantissa, power_of_two(sub(all_reals(0), shift)))
+        a.exponent = add(a.exponent, shift)
+        return a
     else:
         return a
 
 
-cdef inline reals log_ratio(Measure plus, Measure minus) noexcept nogil:
-    if Measure is Cost or Measure is Choice:
-        return sub(minus.value, plus.value)
-    elif Measure is Weight:
-        return logarithm(div(plus.value, minus.value))
+cdef inline reals log_ratio(Semiring if_plus, Semiring if_minus) noexcept nogil:
+    if Semiring is Cost or Semiring is Choice:
+        return sub(if_minus.value, if_plus.value)
+    elif Semiring is Probability:
+        return logarithm(div(if_plus.value, if_minus.value))
     else:
         return add(
-            logarithm(div(plus.mantissa, minus.mantissa)),
-            mul(sub(plus.exponent, minus.exponent), all_reals(0.6931471805599453)),
+            logarithm(div(if_plus.mantissa, if_minus.mantissa)),
+            mul(sub(if_plus.exponent, if_minus.exponent), all_reals(0.6931471805599453)),
         )

@@ -4,7 +4,7 @@ from common.batch cimport Batch
 from recursive.types cimport Plan
 
 
-cdef extern size_t search_bytes(const Plan* plan) noexcept nogil
-cdef extern bint search(
+cdef extern size_t branch_and_bound_bytes(const Plan* plan) noexcept nogil
+cdef extern bint branch_and_bound(
     const Plan* plan, const Batch* batch, int64_t row, int8_t* x, void* scratch
 ) noexcept nogil

@@ -1,8 +1,8 @@
-"""Exact ML for one vector, by the tree recursion with pruning.
+"""Exact ML for one vector, by branch and bound on the tree.
 
 Each node tries its chip's levels from the cheapest on, so the first word reached follows the FDA's
 path. Its cost bounds the rest of the search, and so does every better word after it. Where that
-prunes too little, the search gives up after O(K^2) steps and leaves the vector to the full sweep.
+prunes too little, it gives up after O(K^2) steps and leaves the vector to the min-sum pass.
 """
 
 from libc.math cimport INFINITY
@@ -21,7 +21,7 @@ cdef enum:
     EXACT = 2
 
 
-cdef struct Search:
+cdef struct BranchAndBound:
     const Plan* plan
     int64_t steps_left
     Parabola* chips
@@ -39,7 +39,7 @@ cdef struct Zigzag:
     double below_cost, above_cost
 
 
-cdef size_t lay_out(Search* state, const Plan* plan, size_t cursor) noexcept nogil:
+cdef size_t lay_out(BranchAndBound* state, const Plan* plan, size_t cursor) noexcept nogil:
     state.plan = plan
     state.chips = <Parabola*>carve(&cursor, plan.chips * sizeof(Parabola))
     state.leaf_levels = <int32_t*>carve(&cursor, plan.leaf.chips * sizeof(int32_t))
@@ -50,8 +50,8 @@ cdef size_t lay_out(Search* state, const Plan* plan, size_t cursor) noexcept nog
     return cursor
 
 
-cdef public size_t search_bytes(const Plan* plan) noexcept nogil:
-    cdef Search state
+cdef public size_t branch_and_bound_bytes(const Plan* plan) noexcept nogil:
+    cdef BranchAndBound state
     return lay_out(&state, plan, 0) + ALIGNMENT
 
 
@@ -76,7 +76,7 @@ cdef inline double next_level(Zigzag* order, const Parabola* chip, int* level) n
 
 
 cdef inline double solve_leaf(
-    Search* state, const Subtree* tree, int n, double budget, int* word
+    BranchAndBound* state, const Subtree* tree, int n, double budget, int* word
 ) noexcept nogil:
     cdef const Plan* plan = state.plan
     cdef const Parabola* chips = state.chips + tree.first_chip
@@ -96,7 +96,7 @@ cdef inline double solve_leaf(
 
 
 cdef inline double solve_node(
-    Search* state, int h, int n, double budget, int* choice
+    BranchAndBound* state, int h, int n, double budget, int* choice
 ) noexcept nogil:
     cdef const Subtree* tree = &state.plan.subtrees[h]
     cdef const Parabola* chip = &state.chips[tree.first_chip]
@@ -119,7 +119,7 @@ cdef inline double solve_node(
     return budget
 
 
-cdef double solve(Search* state, int h, int n, double budget) noexcept nogil:
+cdef double solve(BranchAndBound* state, int h, int n, double budget) noexcept nogil:
     """The least cost of subtree h with the count n if that is below `budget`, or else no less."""
     cdef const Subtree* tree = &state.plan.subtrees[h]
     cdef int slot = tree.slot + n, choice = -1
@@ -135,7 +135,7 @@ cdef double solve(Search* state, int h, int n, double budget) noexcept nogil:
     return cost
 
 
-cdef void trace(const Search* state, int h, int n, int8_t* x) noexcept nogil:
+cdef void trace(const BranchAndBound* state, int h, int n, int8_t* x) noexcept nogil:
     cdef const Subtree* tree = &state.plan.subtrees[h]
     cdef int choice = state.choices[tree.slot + n], side = tree.users // 2
     if h >= state.plan.leaves:
@@ -146,11 +146,11 @@ cdef void trace(const Search* state, int h, int n, int8_t* x) noexcept nogil:
     trace(state, 2 * h + 1, (n - side + choice) >> 1, x)
 
 
-cdef public bint search(
+cdef public bint branch_and_bound(
     const Plan* plan, const Batch* batch, int64_t row, int8_t* x, void* scratch
 ) noexcept nogil:
-    """Writes the ML word of one row to x, or returns False where the full sweep would be faster."""
-    cdef Search state
+    """Writes the ML word of one row to x, or returns False where min-sum would be faster."""
+    cdef BranchAndBound state
     lay_out(&state, plan, <size_t>scratch)
     memset(state.known, UNKNOWN, plan.slots)
     fit_for_ml(plan, batch, row, 0, plan.chips, state.chips)

@@ -1,4 +1,4 @@
-"""The decoder of a recursive code: it hands a batch to the walk, the search and the sweep."""
+"""Hands a batch of a recursive code to the FDA, to branch and bound, and to sum-product."""
 
 from libc.stdint cimport int8_t, int64_t
 from libc.stdlib cimport malloc
@@ -6,26 +6,26 @@ from libc.stdlib cimport malloc
 cimport simd.backends
 from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
-from recursive.branch_and_bound cimport search, search_bytes
-from recursive.types cimport Decoder, Plan, Sweep, Walk, Workspace
+from recursive.branch_and_bound cimport branch_and_bound, branch_and_bound_bytes
+from recursive.types cimport Decoder, FdaKernel, Plan, SumProductKernel, Workspace
 from udfast.capi cimport UDFAST_FDA, UDFAST_MAXLOG, UDFAST_ML
 
 
-cdef extern Walk baseline_fda "BASELINE(fda_kernel)"() noexcept nogil
-cdef extern Walk avx2_fda "AVX2(fda_kernel)"() noexcept nogil
-cdef extern Sweep baseline_sum_product "BASELINE(sum_product_kernel)"() noexcept nogil
-cdef extern Sweep avx2_sum_product "AVX2(sum_product_kernel)"() noexcept nogil
+cdef extern FdaKernel baseline_fda "BASELINE(fda_kernel)"() noexcept nogil
+cdef extern FdaKernel avx2_fda "AVX2(fda_kernel)"() noexcept nogil
+cdef extern SumProductKernel baseline_sum_product "BASELINE(sum_product_kernel)"() noexcept nogil
+cdef extern SumProductKernel avx2_sum_product "AVX2(sum_product_kernel)"() noexcept nogil
 
 
 cdef enum:
-    SLAB_ROWS = 1024  # ML walks this many vectors, then settles the doubtful ones while in cache
+    SLAB_ROWS = 1024  # ML rounds this many vectors, then settles the doubtful ones while in cache
     MAX_LANES = 8
-    MIN_SEARCH_USERS = 64  # below this, the sweep beats the pruned search
+    MIN_BRANCHING_USERS = 64  # below this, min-sum beats branch and bound
 
 
 cdef public void choose_kernels(Decoder* decoder, bint avx2) noexcept nogil:
-    decoder.walk = avx2_fda() if avx2 else baseline_fda()
-    decoder.sweep = avx2_sum_product() if avx2 else baseline_sum_product()
+    decoder.fda = avx2_fda() if avx2 else baseline_fda()
+    decoder.sum_product = avx2_sum_product() if avx2 else baseline_sum_product()
 
 
 cdef public size_t lay_out_workspace(
@@ -33,11 +33,13 @@ cdef public size_t lay_out_workspace(
 ) noexcept nogil:
     cdef const Plan* plan = &decoder.plan
     workspace.owner = decoder
-    workspace.walk = carve(&cursor, decoder.walk.scratch_bytes(plan))
+    workspace.fda = carve(&cursor, decoder.fda.scratch_bytes(plan))
     if method != UDFAST_FDA:
         workspace.doubtful = <int64_t*>carve(&cursor, SLAB_ROWS * sizeof(int64_t))
-        workspace.search = carve(&cursor, search_bytes(plan))
-        workspace.sweep = carve(&cursor, decoder.sweep.scratch_bytes(plan, method != UDFAST_ML))
+        workspace.branch_and_bound = carve(&cursor, branch_and_bound_bytes(plan))
+        workspace.sum_product = carve(
+            &cursor, decoder.sum_product.scratch_bytes(plan, method != UDFAST_ML)
+        )
     return cursor
 
 
@@ -60,22 +62,24 @@ cdef bint decode_ml(
     cdef int queued = 0
     while start < batch.rows:
         stop = min(start + SLAB_ROWS, batch.rows)
-        doubts = decoder.walk.run(plan, batch, start, stop, x, workspace.doubtful, workspace.walk)
+        doubts = decoder.fda.run(plan, batch, start, stop, x, workspace.doubtful, workspace.fda)
         if doubts < 0:
             return False
         for index in range(doubts):
             row = workspace.doubtful[index]
-            if plan.users >= MIN_SEARCH_USERS:
-                if search(plan, batch, row, x + row * plan.users, workspace.search):
+            if plan.users >= MIN_BRANCHING_USERS:
+                if branch_and_bound(
+                    plan, batch, row, x + row * plan.users, workspace.branch_and_bound
+                ):
                     continue
             queue[queued] = row
             queued += 1
-            if queued == decoder.sweep.lanes:
-                decoder.sweep.ml(plan, batch, queue, queued, x, workspace.sweep)
+            if queued == decoder.sum_product.lanes:
+                decoder.sum_product.ml(plan, batch, queue, queued, x, workspace.sum_product)
                 queued = 0
         start = stop
     if queued:
-        decoder.sweep.ml(plan, batch, queue, queued, x, workspace.sweep)
+        decoder.sum_product.ml(plan, batch, queue, queued, x, workspace.sum_product)
     return True
 
 
@@ -85,7 +89,9 @@ cdef public bint decode_batch(
     """Writes symbols or LLRs, as the method has it. False if y is not finite."""
     cdef const Plan* plan = &decoder.plan
     if method == UDFAST_FDA:
-        return decoder.walk.run(plan, batch, 0, batch.rows, <int8_t*>out, NULL, workspace.walk) == 0
+        return decoder.fda.run(plan, batch, 0, batch.rows, <int8_t*>out, NULL, workspace.fda) == 0
     if method == UDFAST_ML:
         return decode_ml(decoder, workspace, batch, <int8_t*>out)
-    return decoder.sweep.llr(plan, batch, method == UDFAST_MAXLOG, <double*>out, workspace.sweep)
+    return decoder.sum_product.llr(
+        plan, batch, method == UDFAST_MAXLOG, <double*>out, workspace.sum_product
+    )

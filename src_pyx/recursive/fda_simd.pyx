@@ -1,8 +1,8 @@
-"""The FDA for a batch: vectors lie across SIMD lanes, and walk down the tree without branches.
+"""The FDA for a batch: vectors lie across SIMD lanes, and go down the tree without branches.
 
 Each block of vectors is floored to int16, transposed, and split node by node into the counts of
 its leaves. The leaf table turns those into a stream of bits, which expands into symbols with wide,
-aligned stores. On request the walk also lists the `doubtful` vectors: those whose word is not the
+aligned stores. On request it also lists the `doubtful` vectors: those whose word is not the
 chip-by-chip rounding of y, and so may not be the ML word.
 """
 
@@ -14,8 +14,8 @@ from common.memory cimport ALIGNMENT, carve
 from recursive.costs cimport Parabola, cheapest_word, fit_for_ml
 from recursive.floors cimport TILE, Columns, floor_columns
 from recursive.leaf_stream cimport GROUP, ROWS, Stream, stream_leaves, write_symbols
-from recursive.single_vector cimport walk_alone
-from recursive.types cimport LeafTable, Plan, Subtree, Walk, chip_weight, find_word, write_word
+from recursive.single_vector cimport decode_single
+from recursive.types cimport LeafTable, Plan, Subtree, FdaKernel, chip_weight, find_word, write_word
 from simd.lanes_shorts cimport (
     SHORT_LANES, add_shorts, all_shorts, all_shorts_are, and_shorts, halve_shorts, load_shorts,
     max_shorts, min_shorts, mul_shorts, or_shorts, shorts, store_shorts, sub_shorts,
@@ -151,7 +151,7 @@ cdef inline void locate_leaves(const Plan* plan, Block block, int used) noexcept
         middles += ROWS
 
 
-cdef void write_by_search(
+cdef void write_nearest_words(
     const Plan* plan, const Batch* batch, Block block, int64_t first_row, int rows, int8_t* x,
     bint note_doubts,
 ) noexcept nogil:
@@ -214,7 +214,7 @@ cdef inline bint floor_rows(
     )
 
 
-cdef int64_t walk_blocks(
+cdef int64_t decode_blocks(
     const Plan* plan, const Batch* batch, int64_t start, int64_t stop, int8_t* x,
     int64_t* doubtful, void* scratch,
 ) noexcept nogil:
@@ -239,7 +239,7 @@ cdef int64_t walk_blocks(
         split_counts(plan, block, used, note_doubts)
         target = x + start * plan.users
         if table == NULL:
-            write_by_search(plan, batch, block, start, rows, target, note_doubts)
+            write_nearest_words(plan, batch, block, start, rows, target, note_doubts)
         else:
             locate_leaves(plan, block, used)
             ahead = <size_t>batch.y + (start + rows * 3 // 2) * plan.chips * item
@@ -255,7 +255,7 @@ cdef int64_t walk_blocks(
     return found
 
 
-cdef int64_t walk(
+cdef int64_t decode_rows(
     const Plan* plan, const Batch* batch, int64_t start, int64_t stop, int8_t* x,
     int64_t* doubtful, void* scratch,
 ) noexcept nogil:
@@ -264,17 +264,17 @@ cdef int64_t walk(
     The symbols of a doubtful row are left unspecified.
     """
     if batch.rows > 1 or plan.table.entries == NULL:
-        return walk_blocks(plan, batch, start, stop, x, doubtful, scratch)
+        return decode_blocks(plan, batch, start, stop, x, doubtful, scratch)
     cdef int16_t* floors = <int16_t*>scratch
     cdef int* counts = <int*>(floors + plan.axes_stride)
     cdef const int16_t* table = plan.table.marked if doubtful else plan.table.entries
     if not floor_rows(plan, batch, 0, 1, Columns(floors, 1, NULL)):
         return -1
-    if walk_alone(plan, table + plan.table.origin, floors, counts, x) and doubtful:
+    if decode_single(plan, table + plan.table.origin, floors, counts, x) and doubtful:
         doubtful[0] = 0
         return 1
     return 0
 
 
-cdef public Walk fda_kernel "THIS_BACKEND(fda_kernel)"() noexcept nogil:
-    return Walk(scratch_bytes, walk)
+cdef public FdaKernel fda_kernel "THIS_BACKEND(fda_kernel)"() noexcept nogil:
+    return FdaKernel(scratch_bytes, decode_rows)

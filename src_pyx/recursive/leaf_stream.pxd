@@ -1,4 +1,4 @@
-# The last stage of the walk: table entries become a stream of bits, and the bits become symbols.
+# The last stage of the FDA: table entries become a stream of bits, and the bits become symbols.
 # Storing each leaf's eight symbols directly is simpler, but those stores straddle boundaries.
 #
 # The functions are small and are called with constants, so each shape gets fixed shifts.

@@ -1,4 +1,4 @@
-# The walk for a single vector, with its nodes in scalar registers: a block would cost more
+# The FDA for a single vector, with its nodes in scalar registers: a block would cost more
 # to set up than it saves.
 
 from libc.stdint cimport int8_t, int16_t
@@ -24,7 +24,7 @@ cdef inline void offset_leaf_chips(const Plan* plan, int16_t* floors) noexcept n
         chip += SHORT_LANES
 
 
-cdef inline bint walk_alone(
+cdef inline bint decode_single(
     const Plan* plan, const int16_t* entries, int16_t* floors, int* counts, int8_t* x
 ) noexcept nogil:
     """True if some chip was overruled. `counts` has room for one value a subtree."""

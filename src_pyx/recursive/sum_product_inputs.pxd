@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from common.batch cimport Batch, received, variance
-from common.semirings cimport Measure, weigh
+from common.semirings cimport Semiring, from_cost
 from recursive.costs cimport ml_scale
 from recursive.types cimport Plan, chip_weight
 from simd.lanes_reals cimport (
@@ -72,7 +72,7 @@ cdef inline bint load_lanes(
 
 
 cdef inline void weigh_inputs(
-    const Plan* plan, Inputs inputs, Measure* levels, Measure* priors
+    const Plan* plan, Inputs inputs, Semiring* levels, Semiring* priors
 ) noexcept nogil:
     """The limits on curvatures, slopes and priors keep every sum of costs finite."""
     cdef int chip, user, weight, _level
@@ -84,11 +84,11 @@ cdef inline void weigh_inputs(
         slope = clip_lanes(mul(curvature, sub(affine(best, 2, -weight), inputs.y[chip])), 1e290)
         d = sub(zero, best)
         for _level in range(weight + 1):
-            weigh(levels, mul(d, add(mul(curvature, d), slope)))
+            from_cost(levels, mul(d, add(mul(curvature, d), slope)))
             d = add(d, all_reals(1))
             levels += 1
     if inputs.prior_llrs:
         for user in range(plan.users):
             prior = clip_lanes(inputs.prior_llrs[user], 1e300)
-            weigh(priors + 2 * user, greater(sub(zero, prior), zero))
-            weigh(priors + 2 * user + 1, greater(prior, zero))
+            from_cost(priors + 2 * user, greater(sub(zero, prior), zero))
+            from_cost(priors + 2 * user + 1, greater(prior, zero))

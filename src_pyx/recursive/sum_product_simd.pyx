@@ -1,7 +1,7 @@
 """The exact recursion over every count of every subtree, for REAL_LANES vectors at once.
 
-A subtree touches the rest of the word only through its count of -1s. The sweep up weighs each
-count by the subtree's own chips and priors; the sweep down weighs it by everything else. Both
+A subtree touches the rest of the word only through its count of -1s. The pass up weighs each
+count by the subtree's own chips and priors; the pass down weighs it by everything else. Both
 take O(K^2) steps. docs/exact.md has the mathematics.
 """
 
@@ -13,11 +13,11 @@ cimport simd.backends
 from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
 from common.semirings cimport (
-    Choice, Cost, Measure, Sum, Weight, Wide, accumulate, both, either, log_ratio, start_sum, tidy,
-    weigh,
+    ArgMin, Choice, Cost, Probability, ScaledProbability, Semiring, accumulate, from_cost,
+    log_ratio, plus, renormalise, start_argmin, times,
 )
 from recursive.sum_product_inputs cimport Inputs, load_lanes, weigh_inputs
-from recursive.types cimport Leaf, Plan, Subtree, Sweep, active_user, write_word
+from recursive.types cimport Leaf, Plan, Subtree, SumProductKernel, active_user, write_word
 from simd.lanes_reals cimport (
     REAL_LANES, all_reals, flush_subnormals, lane_of, lesser, reals, restore_subnormals,
 )
@@ -35,7 +35,7 @@ cdef struct Work:
     reals* llrs  # users
     reals* smallest  # one: the least plain total so far
     reals* choices  # for ML: the cheapest term of each entry of `sides`
-    # The rest hold Measures.
+    # The rest hold values of a semiring.
     void* levels  # each level of each chip
     void* sides  # each count of each subtree, without its middle or idle user
     void* up  # each count of each subtree
@@ -49,7 +49,7 @@ cdef struct Work:
 
 
 cdef size_t lay_out(Work* work, const Plan* plan, bint soft, size_t cursor) noexcept nogil:
-    cdef size_t measure = sizeof(Wide) if soft else sizeof(Cost)
+    cdef size_t measure = sizeof(ScaledProbability) if soft else sizeof(Cost)
     work.inputs.y = <reals*>carve(&cursor, plan.chips * sizeof(reals))
     work.inputs.curvatures = <reals*>carve(&cursor, plan.chips * sizeof(reals))
     work.parts = carve(&cursor, plan.leaf.parts * measure)
@@ -77,9 +77,9 @@ cdef size_t scratch_bytes(const Plan* plan, bint soft) noexcept nogil:
     return lay_out(&work, plan, soft, 0) + ALIGNMENT
 
 
-cdef inline Measure with_prior(const Work* work, Measure a, int user, int bit) noexcept nogil:
+cdef inline Semiring with_prior(const Work* work, Semiring a, int user, int bit) noexcept nogil:
     if work.inputs.prior_llrs:
-        return both(a, (<Measure*>work.priors)[2 * user + bit])
+        return times(a, (<Semiring*>work.priors)[2 * user + bit])
     return a
 
 
@@ -91,10 +91,10 @@ cdef inline int lone_user(const Plan* plan, int h) noexcept nogil:
 
 
 cdef void multiply_priors(
-    const Leaf* leaf, const Work* work, int first_user, Measure* words
+    const Leaf* leaf, const Work* work, int first_user, Semiring* words
 ) noexcept nogil:
     cdef int bit, bits, user
-    weigh(words, all_reals(0))
+    from_cost(words, all_reals(0))
     for bit in range(leaf.active):
         user = first_user + active_user(leaf, bit)
         for bits in range(1 << bit):
@@ -102,125 +102,127 @@ cdef void multiply_priors(
             words[bits] = with_prior(work, words[bits], user, 0)
 
 
-cdef void weigh_parts(const Plan* plan, const Work* work, int h, Measure* parts) noexcept nogil:
+cdef void weigh_parts(const Plan* plan, const Work* work, int h, Semiring* parts) noexcept nogil:
     cdef const Leaf* leaf = &plan.leaf
-    cdef Measure* levels = <Measure*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
+    cdef Semiring* levels = <Semiring*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
     cdef const int32_t* index
-    cdef Measure product
+    cdef Semiring product
     cdef int part, chip, first, stop
     for part in range(leaf.parts):
         index = leaf.word_levels + leaf.part_words[part] * leaf.chips
         first = 0 if part < leaf.heads else leaf.chips // 2
         stop = leaf.chips // 2 if part < leaf.heads else leaf.chips
         if first == stop:
-            weigh(&product, all_reals(0))
+            from_cost(&product, all_reals(0))
         else:
             product = levels[index[first]]
         for chip in range(first + 1, stop):
-            product = tidy(both(product, levels[index[chip]]))
+            product = renormalise(times(product, levels[index[chip]]))
         parts[part] = product
 
 
-cdef inline Measure weigh_word(
-    const Leaf* leaf, Measure* heads, Measure* parts, Measure* priors, Py_ssize_t word
+cdef inline Semiring weigh_word(
+    const Leaf* leaf, Semiring* heads, Semiring* parts, Semiring* priors, Py_ssize_t word
 ) noexcept nogil:
     cdef Py_ssize_t head = leaf.word_parts[2 * word], tail = leaf.word_parts[2 * word + 1]
-    cdef Measure chips = both(heads[head], parts[tail])
-    return both(chips, priors[leaf.bits[word]]) if priors else chips
+    cdef Semiring chips = times(heads[head], parts[tail])
+    return times(chips, priors[leaf.bits[word]]) if priors else chips
 
 
-cdef void leaf_up(const Plan* plan, const Work* work, int h, Measure* sides) noexcept nogil:
+cdef void leaf_up(const Plan* plan, const Work* work, int h, Semiring* sides) noexcept nogil:
     cdef Leaf leaf = plan.leaf
     cdef Subtree tree = plan.subtrees[h]
-    cdef Measure* parts = <Measure*>work.parts
-    cdef Measure* priors = NULL
-    cdef Measure total
-    cdef Sum state
+    cdef Semiring* parts = <Semiring*>work.parts
+    cdef Semiring* priors = NULL
+    cdef Semiring total
+    cdef ArgMin state
     cdef Py_ssize_t n, word
     weigh_parts(plan, work, h, parts)
     if work.inputs.prior_llrs:
-        priors = <Measure*>work.words
+        priors = <Semiring*>work.words
         multiply_priors(&leaf, work, tree.first_user, priors)
     for n in range(leaf.active + 1):
-        total, state = weigh_word(&leaf, parts, parts, priors, leaf.start[n]), start_sum()
+        total, state = weigh_word(&leaf, parts, parts, priors, leaf.start[n]), start_argmin()
         for word in range(leaf.start[n] + 1, leaf.start[n + 1]):
             total = accumulate(&state, total, weigh_word(&leaf, parts, parts, priors, word))
-        sides[n] = tidy(total)
-        if Measure is Choice:
+        sides[n] = renormalise(total)
+        if Semiring is Choice:
             work.choices[tree.slot + n] = state.least
 
 
-cdef inline Measure sum_of_products(
-    Sum* state, Measure* a, Measure* b, int b_step, Measure* c, int c_step, Py_ssize_t terms
+cdef inline Semiring sum_of_products(
+    ArgMin* state, Semiring* a, Semiring* b, int b_step, Semiring* c, int c_step, Py_ssize_t terms
 ) noexcept nogil:
-    cdef Measure total = both(both(a[0], b[0]), c[0])
+    cdef Semiring total = times(times(a[0], b[0]), c[0])
     cdef Py_ssize_t term
-    state[0] = start_sum()
+    state[0] = start_argmin()
     for term in range(1, terms):
-        total = accumulate(state, total, both(both(a[term], b[term * b_step]), c[term * c_step]))
-    return tidy(total)
+        total = accumulate(state, total, times(times(a[term], b[term * b_step]), c[term * c_step]))
+    return renormalise(total)
 
 
-cdef void node_up(const Plan* plan, const Work* work, int h, Measure* sides) noexcept nogil:
+cdef void node_up(const Plan* plan, const Work* work, int h, Semiring* sides) noexcept nogil:
     """A node's chip is at the level side + n_r - n_l."""
     cdef int side = plan.subtrees[h].users // 2, n, n_l
-    cdef Measure* left = <Measure*>work.up + plan.subtrees[2 * h].slot
-    cdef Measure* right = <Measure*>work.up + plan.subtrees[2 * h + 1].slot
-    cdef Measure* chip = <Measure*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
-    cdef Sum state
+    cdef Semiring* left = <Semiring*>work.up + plan.subtrees[2 * h].slot
+    cdef Semiring* right = <Semiring*>work.up + plan.subtrees[2 * h + 1].slot
+    cdef Semiring* chip = <Semiring*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
+    cdef ArgMin state
     for n in range(2 * side + 1):
         n_l = max(0, n - side)
         sides[n] = sum_of_products(
             &state, left + n_l, right + n - n_l, -1, chip + side + n - 2 * n_l, -2,
             min(n, side) - n_l + 1,
         )
-        if Measure is Choice:
+        if Semiring is Choice:
             work.choices[plan.subtrees[h].slot + n] = state.least
 
 
-cdef void sweep_up(const Plan* plan, const Work* work, Measure* levels) noexcept nogil:
+cdef void pass_up(const Plan* plan, const Work* work, Semiring* levels) noexcept nogil:
     cdef int h, n, user, users
-    cdef Measure* sides
-    cdef Measure* up
-    weigh_inputs(plan, work.inputs, levels, <Measure*>work.priors)
+    cdef Semiring* sides
+    cdef Semiring* up
+    weigh_inputs(plan, work.inputs, levels, <Semiring*>work.priors)
     for h in reversed(range(1, 2 * plan.leaves)):
-        sides = <Measure*>work.sides + plan.subtrees[h].slot
-        up = <Measure*>work.up + plan.subtrees[h].slot
+        sides = <Semiring*>work.sides + plan.subtrees[h].slot
+        up = <Semiring*>work.up + plan.subtrees[h].slot
         users, user = plan.subtrees[h].users, lone_user(plan, h)
         if h < plan.leaves:
             node_up(plan, work, h, sides)
         else:
             leaf_up(plan, work, h, sides)
         if user < 0:
-            memcpy(up, sides, (users + 1) * sizeof(Measure))
+            memcpy(up, sides, (users + 1) * sizeof(Semiring))
             continue
         up[0] = with_prior(work, sides[0], user, 0)
         for n in range(1, users):
-            up[n] = either(
+            up[n] = plus(
                 with_prior(work, sides[n], user, 0), with_prior(work, sides[n - 1], user, 1)
             )
         up[users] = with_prior(work, sides[users - 1], user, 1)
 
 
-cdef inline void report(const Work* work, int user, Measure plus, Measure minus) noexcept nogil:
-    work.llrs[user] = log_ratio(plus, minus)
-    if Measure is Weight:
-        work.smallest[0] = lesser(work.smallest[0], lesser(plus.value, minus.value))
+cdef inline void report(
+    const Work* work, int user, Semiring if_plus, Semiring if_minus
+) noexcept nogil:
+    work.llrs[user] = log_ratio(if_plus, if_minus)
+    if Semiring is Probability:
+        work.smallest[0] = lesser(work.smallest[0], lesser(if_plus.value, if_minus.value))
 
 
-cdef inline Measure sum_of(Measure* terms, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
+cdef inline Semiring sum_of(Semiring* terms, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
     """Of a power of two of terms. Two running sums hide the latency."""
     if count == 1:
         return terms[0]
-    cdef Measure even = terms[0], odd = terms[step]
+    cdef Semiring even = terms[0], odd = terms[step]
     cdef Py_ssize_t pair
     for pair in range(1, count // 2):
-        even, odd = either(even, terms[2 * pair * step]), either(odd, terms[(2 * pair + 1) * step])
-    return either(even, odd)
+        even, odd = plus(even, terms[2 * pair * step]), plus(odd, terms[(2 * pair + 1) * step])
+    return plus(even, odd)
 
 
 cdef void report_users(
-    const Work* work, const Leaf* leaf, int first_user, int first_bit, int stop_bit, Measure* sums
+    const Work* work, const Leaf* leaf, int first_user, int first_bit, int stop_bit, Semiring* sums
 ) noexcept nogil:
     """`sums` is indexed by those bits of a word. It sums out one user after the other."""
     cdef int bit, half, index
@@ -231,30 +233,30 @@ cdef void report_users(
             sum_of(sums, 1, half), sum_of(sums + half, 1, half),
         )
         for index in range(half):
-            sums[index] = either(sums[index], sums[half + index])
+            sums[index] = plus(sums[index], sums[half + index])
 
 
-cdef void leaf_down(const Plan* plan, const Work* work, int h, Measure* outside) noexcept nogil:
+cdef void leaf_down(const Plan* plan, const Work* work, int h, Semiring* outside) noexcept nogil:
     cdef Leaf leaf = plan.leaf
     cdef Subtree tree = plan.subtrees[h]
-    cdef Measure* parts = <Measure*>work.parts
-    cdef Measure* words = <Measure*>work.words
-    cdef Measure* priors = words if work.inputs.prior_llrs else NULL
+    cdef Semiring* parts = <Semiring*>work.parts
+    cdef Semiring* words = <Semiring*>work.words
+    cdef Semiring* priors = words if work.inputs.prior_llrs else NULL
     cdef Py_ssize_t n, word
-    cdef Measure* heads = <Measure*>work.heads
+    cdef Semiring* heads = <Semiring*>work.heads
     cdef int head
     weigh_parts(plan, work, h, parts)
     if priors:
         multiply_priors(&leaf, work, tree.first_user, priors)
     for n in range(leaf.active + 1):
         for head in range(leaf.heads):
-            heads[head] = both(parts[head], outside[n])
+            heads[head] = times(parts[head], outside[n])
         for word in range(leaf.start[n], leaf.start[n + 1]):
             words[leaf.bits[word]] = weigh_word(&leaf, heads, parts, priors, word)
     # The words form a grid. Its row sums serve the later users, and its column sums the earlier.
     cdef int low_bits = leaf.active // 2
     cdef int columns = 1 << low_bits, rows = 1 << (leaf.active - low_bits)
-    cdef Measure* row_sums = <Measure*>work.row_sums
+    cdef Semiring* row_sums = <Semiring*>work.row_sums
     for n in range(rows):
         row_sums[n] = sum_of(words + n * columns, 1, columns)
     for n in range(columns):
@@ -263,13 +265,13 @@ cdef void leaf_down(const Plan* plan, const Work* work, int h, Measure* outside)
     report_users(work, &leaf, tree.first_user, low_bits, leaf.active, row_sums)
 
 
-cdef void node_down(const Plan* plan, const Work* work, int h, Measure* outside) noexcept nogil:
+cdef void node_down(const Plan* plan, const Work* work, int h, Semiring* outside) noexcept nogil:
     cdef int side = plan.subtrees[h].users // 2
     cdef int left = plan.subtrees[2 * h].slot, right = plan.subtrees[2 * h + 1].slot
-    cdef Measure* up = <Measure*>work.up
-    cdef Measure* down = <Measure*>work.down
-    cdef Measure* chip = <Measure*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
-    cdef Sum unused
+    cdef Semiring* up = <Semiring*>work.up
+    cdef Semiring* down = <Semiring*>work.down
+    cdef Semiring* chip = <Semiring*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
+    cdef ArgMin unused
     cdef int n
     for n in range(side + 1):
         down[left + n] = sum_of_products(
@@ -280,30 +282,31 @@ cdef void node_down(const Plan* plan, const Work* work, int h, Measure* outside)
         )
 
 
-cdef void find_llrs(const Plan* plan, const Work* work, Measure* levels) noexcept nogil:
+cdef void find_llrs(const Plan* plan, const Work* work, Semiring* levels) noexcept nogil:
     cdef int h, n, user
-    cdef Measure plus, minus
-    cdef Measure* sides
-    cdef Measure* down = <Measure*>work.down
-    cdef Measure* outside
-    sweep_up(plan, work, levels)
+    cdef Semiring if_plus, if_minus
+    cdef Semiring* sides
+    cdef Semiring* down = <Semiring*>work.down
+    cdef Semiring* outside
+    pass_up(plan, work, levels)
     for n in range(plan.users + 1):
         down[n] = levels[plan.users - n]
     for h in range(1, 2 * plan.leaves):
-        sides = <Measure*>work.sides + plan.subtrees[h].slot
-        outside = down = <Measure*>work.down + plan.subtrees[h].slot
+        sides = <Semiring*>work.sides + plan.subtrees[h].slot
+        outside = down = <Semiring*>work.down + plan.subtrees[h].slot
         user = lone_user(plan, h)
         if user >= 0:
-            outside = <Measure*>work.spread
-            plus, minus = both(sides[0], down[0]), both(sides[0], down[1])
+            outside = <Semiring*>work.spread
+            if_plus, if_minus = times(sides[0], down[0]), times(sides[0], down[1])
             for n in range(plan.subtrees[h].users):
-                outside[n] = either(
+                outside[n] = plus(
                     with_prior(work, down[n], user, 0), with_prior(work, down[n + 1], user, 1)
                 )
                 if n:
-                    plus = either(plus, both(sides[n], down[n]))
-                    minus = either(minus, both(sides[n], down[n + 1]))
-            report(work, user, with_prior(work, plus, user, 0), with_prior(work, minus, user, 1))
+                    if_plus = plus(if_plus, times(sides[n], down[n]))
+                    if_minus = plus(if_minus, times(sides[n], down[n + 1]))
+            if_plus = with_prior(work, if_plus, user, 0)
+            report(work, user, if_plus, with_prior(work, if_minus, user, 1))
         if h < plan.leaves:
             node_down(plan, work, h, outside)
         else:
@@ -313,7 +316,7 @@ cdef void find_llrs(const Plan* plan, const Work* work, Measure* levels) noexcep
 cdef void trace(
     const Plan* plan, const Work* work, int lane, int h, int n, int8_t* x
 ) noexcept nogil:
-    """Writes the cheapest word of subtree h with the count n, from the choices of the sweep up."""
+    """Writes the cheapest word of subtree h with the count n, from the choices of the pass up."""
     cdef const Subtree* tree = &plan.subtrees[h]
     cdef const reals* sides = <reals*>work.sides + tree.slot
     cdef int rest = n, side = tree.users // 2
@@ -339,11 +342,11 @@ cdef void ml(
     load_lanes(plan, batch, rows, count, False, work.inputs)
     cdef Choice* levels = <Choice*>work.levels
     cdef Choice* up = <Choice*>work.up
-    sweep_up(plan, &work, levels)
-    cdef Choice total = both(up[0], levels[plan.users])
-    cdef Sum root = start_sum()
+    pass_up(plan, &work, levels)
+    cdef Choice total = times(up[0], levels[plan.users])
+    cdef ArgMin root = start_argmin()
     for n in range(1, plan.users + 1):
-        total = accumulate(&root, total, both(up[n], levels[plan.users - n]))
+        total = accumulate(&root, total, times(up[n], levels[plan.users - n]))
     for lane in range(count):
         trace(plan, &work, lane, 1, <int>lane_of(&root.least, lane), x + rows[lane] * plan.users)
 
@@ -363,7 +366,7 @@ cdef int try_plain_weights(const Plan* plan, const Work* work) noexcept nogil:
     cdef unsigned saved = flush_subnormals()
     cdef int lane, trusted = 0
     work.smallest[0] = all_reals(INFINITY)
-    find_llrs(plan, work, <Weight*>work.levels)
+    find_llrs(plan, work, <Probability*>work.levels)
     restore_subnormals(saved)
     for lane in range(REAL_LANES):
         trusted |= (lane_of(work.smallest, lane) > safe) << lane
@@ -395,11 +398,11 @@ cdef bint llr(
         if maxlog:
             find_llrs(plan, &work, <Cost*>work.levels)
         elif waiting:
-            find_llrs(plan, &work, <Wide*>work.levels)
+            find_llrs(plan, &work, <ScaledProbability*>work.levels)
         copy_llrs(plan, &work, waiting, llrs + start * plan.users)
         start += count
     return True
 
 
-cdef public Sweep sum_product_kernel "THIS_BACKEND(sum_product_kernel)"() noexcept nogil:
-    return Sweep(REAL_LANES, scratch_bytes, ml, llr)
+cdef public SumProductKernel sum_product_kernel "THIS_BACKEND(sum_product_kernel)"() noexcept nogil:
+    return SumProductKernel(REAL_LANES, scratch_bytes, ml, llr)

@@ -77,7 +77,7 @@ cdef struct Plan:
 
 
 # The two kernels that are compiled for each backend.
-cdef public struct Walk:
+cdef public struct FdaKernel:
     size_t (*scratch_bytes)(const Plan* plan) noexcept nogil
     int64_t (*run)(
         const Plan* plan, const Batch* batch, int64_t start, int64_t stop, int8_t* x,
@@ -85,7 +85,7 @@ cdef public struct Walk:
     ) noexcept nogil
 
 
-cdef public struct Sweep:
+cdef public struct SumProductKernel:
     int lanes
     size_t (*scratch_bytes)(const Plan* plan, bint soft) noexcept nogil
     void (*ml)(
@@ -99,16 +99,16 @@ cdef public struct Sweep:
 
 cdef struct Decoder:
     Plan plan
-    Walk walk
-    Sweep sweep
+    FdaKernel fda
+    SumProductKernel sum_product
 
 
 cdef struct Workspace:
     const Decoder* owner
-    void* walk
+    void* fda
     int64_t* doubtful
-    void* search
-    void* sweep
+    void* branch_and_bound
+    void* sum_product
 
 
 cdef inline int chip_weight(const Plan* plan, int chip) noexcept nogil:

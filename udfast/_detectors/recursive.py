@@ -12,8 +12,8 @@ class RecursiveDetector(Detector):
     def __init__(self, tree: Tree, method: str, users: int, leaf_steps: int) -> None:
         """``leaf_steps`` is the number of terms in all the words of all the leaves."""
         self._tree, self._method = tree, METHOD_NUMBERS[method]
-        sweep = 0.2 * (users**2 + leaf_steps)
-        costs = {"fda": users, "ml": sweep, "exact": 10 * sweep, "maxlog": 3 * sweep}
+        min_sum = 0.2 * (users**2 + leaf_steps)
+        costs = {"fda": users, "ml": min_sum, "exact": 10 * min_sum, "maxlog": 3 * min_sum}
         self.nanoseconds = costs[method]
         if method in ("fda", "ml"):
             max_rows = min(MAX_SHORTCUT_SYMBOLS // users, int(CHUNK_NANOSECONDS / self.nanoseconds))
