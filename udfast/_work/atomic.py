@@ -2,9 +2,21 @@
 
 import os
 import stat
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
+
+RETRY_SECONDS = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32)
+
+
+def _replace(source: str, target: str) -> None:
+    """Windows refuses while another program, such as a virus scanner, has either file open."""
+    for pause in RETRY_SECONDS:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(pause)
+    return os.replace(source, target)
 
 
 @contextmanager
@@ -25,7 +37,7 @@ def atomic_write(path: "str | os.PathLike[str]") -> Iterator[IO[bytes]]:
             os.fsync(file.fileno())
         if mode is not None:
             os.chmod(temporary, stat.S_IMODE(mode))
-        os.replace(temporary, target)
+        _replace(temporary, target)
     except BaseException as error:
         with suppress(OSError):
             os.remove(temporary)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -26,10 +27,11 @@ class Checkpoint:
         self.path, self._kind, self._setup = path, kind, setup
         self._header = {"format": f"udfast {kind} checkpoint", "version": version}
         self._version = version
-        self._next_save = time.monotonic() + SAVE_SECONDS
+        self._next_save = time.perf_counter() + SAVE_SECONDS
+        self._has_saved = self._is_failing = False
 
-    def load(self) -> Any:
-        """The saved state, or None if there is none yet. Any other file is refused."""
+    def read(self) -> Any:
+        """The whole intact file, whatever its set-up, or None if there is none yet."""
         path = self.path
         if path is None or not os.path.exists(path):
             return None
@@ -40,7 +42,7 @@ class Checkpoint:
         try:
             stored = json.loads(contents)
             kind, version = stored["format"], int(stored["version"])
-        except (ValueError, TypeError, KeyError):
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
             kind = None
         if kind != self._header["format"]:
             raise ValueError(f"{path} is damaged, or not a {self._kind}'s checkpoint; {REMEDY}")
@@ -50,25 +52,49 @@ class Checkpoint:
             )
         if stored.get("sha256") != _checksum(stored.get("setup"), stored.get("state")):
             raise ValueError(f"the checkpoint {path} is damaged; {REMEDY}")
+        return stored
+
+    def load(self, implied: dict[str, Any] | None = None) -> Any:
+        """The saved state, or None if there is none yet. A file of another set-up is refused.
+
+        ``implied`` gives the parts of the set-up that earlier versions did not store.
+        """
+        if (stored := self.read()) is None:
+            return None
+        setup = (implied or {}) | stored["setup"]
         for name, value in self._setup.items():
-            if stored["setup"].get(name) != value:
+            if setup.get(name) != value:
                 raise ValueError(
-                    f"the checkpoint {path} is of another set-up, with {name} "
-                    f"{stored['setup'].get(name)!s:.60} and not {value!s:.60}; {REMEDY}"
+                    f"the checkpoint {self.path} is of another set-up, with {name} "
+                    f"{setup.get(name)!s:.60} and not {value!s:.60}; {REMEDY}"
                 )
         return stored["state"]
 
     def save(self, describe_state: Callable[[], Any]) -> None:
+        """The first save, made before the work, raises if it fails. Later ones only warn."""
         if self.path is None:
             return
-        started, state = time.monotonic(), describe_state()
+        started, state = time.perf_counter(), describe_state()
         stored = {**self._header, "setup": self._setup, "state": state}
         stored["sha256"] = _checksum(self._setup, state)
-        with atomic_write(self.path) as file:
-            file.write(json.dumps(stored).encode() + b"\n")
-        now = time.monotonic()
+        try:
+            with atomic_write(self.path) as file:
+                file.write(json.dumps(stored).encode() + b"\n")
+        except OSError as error:
+            if not self._has_saved:
+                raise
+            if not self._is_failing:
+                message = (
+                    f"cannot save the checkpoint {self.path} ({error.strerror or error}); "
+                    "the work goes on, and the file keeps its last good state"
+                )
+                warnings.warn(message, RuntimeWarning, stacklevel=1)
+            self._is_failing = True
+        else:
+            self._has_saved, self._is_failing = True, False
+        now = time.perf_counter()
         self._next_save = now + max(SAVE_SECONDS, 20 * (now - started))  # slow disks save less
 
     def save_if_due(self, describe_state: Callable[[], Any]) -> None:
-        if time.monotonic() >= self._next_save:
+        if time.perf_counter() >= self._next_save:
             self.save(describe_state)

@@ -23,13 +23,13 @@ class Progress:
             raise TypeError(f"progress must be True, False or None, not {show!r}")
         self._options = {"desc": description, "leave": False, "unit_scale": True, **options}
         self._wanted = _someone_is_watching() if show is None else show
-        self._appears_at = time.monotonic() + (0 if show else QUIET_SECONDS)
+        self._appears_at = time.perf_counter() + (0 if show else QUIET_SECONDS)
         self._bar: Any = None
 
     def update(self, done: float, total: float | None = None, note: str = "") -> None:
         """Reports the work done so far, out of ``total`` where that is known."""
         if self._bar is None:
-            if not self._wanted or time.monotonic() < self._appears_at:
+            if not self._wanted or time.perf_counter() < self._appears_at:
                 return
             from tqdm import tqdm
 
