@@ -1,11 +1,11 @@
 """Uniquely decodable codes for overloaded synchronous CDMA."""
 
+from udfast._backend import backend  # first, as it explains a missing build
+
+# isort: split
 from udfast import fda
-from udfast._backend import backend
 from udfast._code import Code
-from udfast._constructors import mashayekhi, recursive, ternary
-from udfast._design.largest import largest_codes, max_users
-from udfast._families.codes import (
+from udfast._constructors import (
     any_length_ternary,
     augmented_hadamard,
     cantor_mills,
@@ -13,8 +13,12 @@ from udfast._families.codes import (
     ferguson,
     kronecker,
     lindstrom,
+    mashayekhi,
+    recursive,
     singh,
+    ternary,
 )
+from udfast._design.largest import largest_codes, max_users
 from udfast._library import get_include
 from udfast._paper.complexity import mean_comparisons, mean_counted_comparisons
 from udfast._simulation import Curve, plot_matrix, simulate

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from udfast import _checks
 from udfast._detectors.base import LLR_METHODS, Detector
 from udfast._detectors.batch import run_batch
+from udfast._families.recognise import recognise
 from udfast._families.structure import Recipe, Structure
 from udfast._symbols import check_symbols
 from udfast._types import Array, Floats, Matrix, Symbols
@@ -32,8 +33,6 @@ class Code:
     __slots__ = ("__weakref__", "_detectors", "_shortcuts", "_soft_detectors", "_structure")
 
     def __init__(self, matrix: "ArrayLike | Code") -> None:
-        from udfast._families.recognise import recognise  # the families build on this class
-
         if isinstance(matrix, Code):
             self._adopt(matrix._structure)
         else:
@@ -163,7 +162,7 @@ class Code:
         (..., users) float64 array, always finite.
         """
         if _checks.choice("method", method, LLR_METHODS) not in self._soft_detectors:
-            self._soft_detectors[method] = self._structure.soft_detector(method)
+            self._soft_detectors[method] = self._structure.detector(method)
         received = self._received(y)
         if noise_var is None:
             raise TypeError("llr needs noise_var; code.noise_var(ebn0_db) gives it")
@@ -198,6 +197,8 @@ class Code:
         return _checks.last_axis("y", _checks.real_array("y", y), self.chips, "chips")
 
     def _detector(self, method: str | None) -> Detector:
+        if method in LLR_METHODS:
+            raise ValueError(f"{method!r} is a method of llr, not of decode")
         if method not in self._detectors:
             if method is None:
                 detector = self._detector(self._structure.default_method)

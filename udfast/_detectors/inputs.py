@@ -1,25 +1,11 @@
-"""Puts matrices and received chips into the forms that the general kernels take."""
-
-from typing import NamedTuple
+"""Puts received chips into the forms that the general kernels take."""
 
 import numpy as np
 
 from udfast._detectors.base import Chunk
-from udfast._types import Array, Floats
+from udfast._types import Floats
 
-
-class Nonzeros(NamedTuple):
-    """Row i holds ``entries[starts[i]:starts[i + 1]]``, at those ``places``, which ascend."""
-
-    starts: Array
-    places: Array
-    entries: Array
-
-
-def nonzeros(matrix: Array) -> Nonzeros:
-    rows, places = np.nonzero(matrix)
-    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
-    return Nonzeros(starts.astype(np.int64), places.astype(np.int64), matrix[rows, places])
+MAX_WEIGHT = 1e200  # times any squared error, it stays finite
 
 
 def unit_chips(chunk: Chunk, limit: float = 1e300) -> Floats | None:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from udfast._algebra.sparse import SparseRows
 from udfast._backend import simd_kernel
 from udfast._detectors.base import Chunk, Detector
-from udfast._detectors.inputs import nonzeros, quotient, unit_chips
-from udfast._types import Floats
+from udfast._detectors.inputs import quotient, unit_chips
 
+MAX_CHIPS, MAX_USERS = 256, 2048
 LEAST_VARIANCE = 1e-6  # for entries of size 1; less would leave the covariance all but singular
 MAX_CHIP, MAX_VARIANCE = 1e50, 1e100  # so far apart that an erased chip's value cannot matter
 
@@ -14,11 +15,12 @@ MAX_CHIP, MAX_VARIANCE = 1e50, 1e100  # so far apart that an erased chip's value
 class PdaDetector(Detector):
     needs_noise_var = True
 
-    def __init__(self, signatures: Floats) -> None:
-        self._signatures = nonzeros(signatures)
-        self._least_variance = LEAST_VARIANCE * np.maximum(abs(signatures).max(axis=0), 1) ** 2
+    def __init__(self, matrix: SparseRows) -> None:
+        columns, (chips, users) = matrix.transposed(), matrix.shape
+        self._signatures = columns.starts, columns.places, columns.entries.astype(np.float64)
+        largest = abs(matrix.dense().astype(np.float64)).max(axis=1)
+        self._least_variance = LEAST_VARIANCE * np.maximum(largest, 1) ** 2
         self._decode = simd_kernel("pda").decode
-        users, chips = signatures.shape
         self.nanoseconds = (users + chips) * (chips**2 + 50)
 
     def run(self, chunk: Chunk) -> bool:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from udfast._algebra.peeling import Step
+from udfast._algebra.sparse import SparseRows
 from udfast._backend import simd_kernel
 from udfast._detectors.base import Chunk, Detector
-from udfast._detectors.inputs import nonzeros
 from udfast._types import Matrix
 
 
@@ -13,7 +13,7 @@ class PeelDetector(Detector):
     def __init__(self, matrix: Matrix, steps: list[Step]) -> None:
         users, exponents, chips, weights = zip(*steps, strict=True)
         residue = np.uint16 if max(exponents) < 16 else np.uint64
-        signatures = nonzeros(matrix.T[list(users)])
+        signatures = SparseRows.from_dense(matrix.T[list(users)])
         self._tables = (
             matrix.sum(axis=1),
             np.array([abs(row).sum() for row in matrix], np.float64),

@@ -1,1 +1,1 @@
-"""The codes that the paper compares itself with, and its measure of complexity."""
+"""A file for each family of codes: its matrix, its source, and how to recognise it."""
