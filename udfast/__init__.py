@@ -8,6 +8,7 @@ from udfast._code import Code
 from udfast._constructors import (
     any_length_ternary,
     augmented_hadamard,
+    butterfly,
     cantor_mills,
     chang_weldon,
     ferguson,
@@ -19,7 +20,7 @@ from udfast._constructors import (
     ternary,
 )
 from udfast._design.largest import largest_codes, max_users
-from udfast._library import get_include
+from udfast._library import get_include, get_library_dir
 from udfast._paper.complexity import mean_comparisons, mean_counted_comparisons
 from udfast._simulation import Curve, plot_matrix, simulate
 from udfast._symbols import to_bits, to_symbols
@@ -38,12 +39,14 @@ __all__ = [
     "any_length_ternary",
     "augmented_hadamard",
     "backend",
+    "butterfly",
     "cantor_mills",
     "chang_weldon",
     "check_certificate",
     "fda",
     "ferguson",
     "get_include",
+    "get_library_dir",
     "kronecker",
     "largest_codes",
     "lindstrom",

@@ -14,7 +14,9 @@ MAX_THREADS = 1024
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    """Whole-valued floats count, since MATLAB's ``py.`` passes every number as one."""
+    is_whole_float = isinstance(value, float | np.floating) and value.is_integer()
+    if isinstance(value, bool) or not (isinstance(value, numbers.Integral) or is_whole_float):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     number = int(value)
     if number < low or (high is not None and number > high):
@@ -33,21 +35,45 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def _refuse_amplitude(what: str, zero: str = "") -> ValueError:
+    return ValueError(
+        f"{what}, but an amplitude must be positive, "
+        f"from {MIN_AMPLITUDE:g} to {MAX_AMPLITUDE:g}{zero}"
+    )
+
+
 def amplitude(value: Any) -> float:
+    """One amplitude for all users."""
     if type(value) is float and MIN_AMPLITUDE <= value <= MAX_AMPLITUDE:
         return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(
-            f"amplitude must be one real number, not {type(value).__name__}; "
-            "for gains that vary, divide y by them first"
+            f"amplitude must be a real number, not {type(value).__name__}; "
+            "for complex gains, or gains that vary from chip to chip, use udfast.equalize"
         )
-    if not MIN_AMPLITUDE <= float(value) <= MAX_AMPLITUDE:
+    gain = float(to_float64(real_array("amplitude", np.asarray(value))))
+    if not MIN_AMPLITUDE <= gain <= MAX_AMPLITUDE:
+        raise _refuse_amplitude(f"amplitude is {gain:g}")
+    return gain
+
+
+def amplitudes(value: Any, users: int) -> float | Floats:
+    """One amplitude, or where they differ or are 0, a read-only copy of one for each user."""
+    if type(value) is float or (array := rectangular("amplitude", value)).ndim == 0:
+        return amplitude(value)
+    if array.shape != (users,):
         raise ValueError(
-            f"amplitude must be positive, from {MIN_AMPLITUDE:g} to {MAX_AMPLITUDE:g}, not {value}"
+            f"amplitude must be one number, or one for each of the {users} users, but has shape "
+            f"{array.shape}; for gains that vary by chip or by vector, use udfast.equalize"
         )
-    return float(value)
+    gains = to_float64(real_array("amplitude", array)) + 0.0  # without -0
+    wrong = (array != 0) & ~((gains >= MIN_AMPLITUDE) & (gains <= MAX_AMPLITUDE))
+    if wrong.any():
+        raise _refuse_amplitude(first_entry("amplitude", gains, wrong), ", or 0 for a silent user")
+    gains.flags.writeable = False
+    return float(gains[0]) if gains[0] and (gains == gains[0]).all() else gains
 
 
 def first_entry(name: str, array: Array, where: Array) -> str:
@@ -76,10 +102,8 @@ def real_array(name: str, value: ArrayLike) -> Array:
     """``value`` as an array of real numbers, without a copy where it already is one."""
     array = rectangular(name, value)
     if array.dtype.kind == "c":
-        raise TypeError(
-            f"{name} is complex; pass {name}.real for BPSK, or treat {name}.real and "
-            f"{name}.imag one after the other for QPSK"
-        )
+        remedy = "; udfast.equalize(y, gains, noise_var) gives real chips, for BPSK or QPSK"
+        raise TypeError(f"{name} is complex, but must be real{remedy * (name == 'y')}")
     if array.dtype.kind == "O" and all(isinstance(item, numbers.Real) for item in array.flat):
         largest = float(np.finfo(np.float64).max)
         # Python's integers and fractions may be finite and yet too large for a float.
@@ -99,7 +123,8 @@ def to_float64(array: Array) -> Floats:
     if array.dtype.itemsize > 8:  # a finite long double must stay finite
         largest = np.finfo(np.float64).max
         array = np.where(np.isfinite(array), np.clip(array, -largest, largest), array)
-    return np.array(array, dtype=np.float64, order="C")
+    with np.errstate(under="ignore"):
+        return np.array(array, dtype=np.float64, order="C")
 
 
 def finite(name: str, value: ArrayLike) -> Floats:
@@ -140,6 +165,8 @@ def broadcast(name: str, array: Array, shape: tuple[int, ...]) -> Array:
 def noise_var(value: ArrayLike, shape: tuple[int, ...]) -> Array:
     """Variances, broadcast to the shape of y."""
     array = real_array("noise_var", value)
+    if array.dtype.itemsize > 8:  # a tiny long double becomes 0
+        array = to_float64(array)
     if array.size and not array.min() > 0:
         raise ValueError(
             f"{first_entry('noise_var', array, ~(array > 0))}, but a variance must be positive; "
@@ -165,6 +192,19 @@ def matrix_shape(name: str, shape: tuple[int, ...]) -> None:
         )
 
 
+def _may_be_rounded(array: Array) -> Array:
+    """Where a float lies beyond the range in which its type holds every integer."""
+    if array.dtype.kind == "f":
+        large: Array = abs(array) >= 2.0 ** (np.finfo(array.dtype).nmant + 1)
+        return large
+    suspect = np.asarray(abs(array) >= 2**11)  # the narrowest float's range
+    for at in np.flatnonzero(suspect):
+        item = array.flat[at]
+        is_float = isinstance(item, float | np.floating)
+        suspect.flat[at] = is_float and _may_be_rounded(np.asarray(item))
+    return suspect
+
+
 def integers(name: str, array: Array, label: Callable[[int], str]) -> Matrix:
     """A matrix's entries as aligned, C-ordered int64. ``label`` names one by its flat index."""
 
@@ -173,12 +213,25 @@ def integers(name: str, array: Array, label: Callable[[int], str]) -> Matrix:
             at = int(np.argmax(wrong))
             raise ValueError(f"{label(at)} is {array.flat[at]}, but {rule}")
 
+    if array.dtype.kind == "c":
+        raise TypeError(
+            f"{name} is complex; stack its real and imaginary parts as separate chips, "
+            f"with np.vstack([{name}.real, {name}.imag])"
+        )
     if array.dtype.kind not in "biufO":
         raise TypeError(f"{name} must hold integers, not values of dtype {array.dtype}")
     if array.dtype.kind in "fO":
         with np.errstate(invalid="ignore"):
             fractional = ~(array % 1 == 0)
-        refuse(fractional, "entries must be integers; scale the matrix to whole numbers first")
+        refuse(
+            fractional,
+            "entries must be integers; scale each column to whole numbers, and pass the scales, "
+            "such as those of unit-norm signatures, as amplitude= with one for each user",
+        )
+        refuse(
+            _may_be_rounded(array),
+            "a float this large may have been rounded; give the matrix an integer type",
+        )
     if array.size and max(-int(array.min()), int(array.max())) >= 2**63:
         refuse(abs(array.astype(object)) >= 2**63, "entries must be below 2**63 in size")
     return np.require(array, np.int64, ["C", "A"])

@@ -8,45 +8,67 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from udfast import _checks
+from udfast._algebra.sparse import SparseRows, is_sparse, sparse_matrix
 from udfast._detectors.base import LLR_METHODS, Detector
 from udfast._detectors.batch import run_batch
-from udfast._families.recognise import recognise
+from udfast._families.amplitudes import WeightedCode
+from udfast._families.recognise import MAX_FAMILY_ENTRIES, recognise
 from udfast._families.structure import Recipe, Structure
 from udfast._symbols import check_symbols
 from udfast._types import Array, Floats, Matrix, Symbols
 from udfast._work.workers import Poll
 
-PICKLE_VERSION = 1
+# Version 1 names a public call. Version 2 holds sparse rows, and is written only for large ones.
+CALL_VERSION, SPARSE_VERSION = 1, 2
+KEPT_AMPLITUDES = 4  # the sets of per-user amplitudes whose detectors a code remembers
 
 
 class Code:
     """A spreading code: an integer matrix with a row for each chip and a column for each user.
 
     A code is immutable, picklable and safe to share between threads. A matrix equal to a built-in
-    code's gets that code's decoders.
+    code's gets that code's decoders. Any other gets exact ML and LLRs if it is small, or has
+    structure that udfast can find from its entries.
 
+    Parameters
+    ----------
+    matrix : (chips, users) array, SciPy sparse matrix, or Code
+        Integers, which are copied. A large sparse matrix is never made dense.
+
+    Raises
+    ------
+    ValueError
+        The matrix is empty or not two-dimensional, or an entry is not an exact integer.
+
+    Examples
+    --------
     >>> code = Code([[1, 1, 1], [1, 0, -1]])
     >>> code.decode(code.encode([1, -1, -1]) + 0.4).tolist()
     [1, -1, -1]
     """
 
-    __slots__ = ("__weakref__", "_detectors", "_shortcuts", "_soft_detectors", "_structure")
+    __slots__ = ("__weakref__", "_detectors", "_shortcuts", "_structure", "_weighted")
 
-    def __init__(self, matrix: "ArrayLike | Code") -> None:
+    def __init__(self, matrix: "ArrayLike | Code | Any") -> None:
         if isinstance(matrix, Code):
             self._adopt(matrix._structure)
+        elif is_sparse(matrix):
+            self._adopt(recognise(sparse_matrix(matrix)))
         else:
             self._adopt(recognise(_checks.integer_matrix(matrix)))
 
     def _adopt(self, structure: Structure) -> None:
         self._structure = structure
         self._detectors: dict[str | None, Detector] = {}
-        self._soft_detectors: dict[str, Detector] = {}
+        self._weighted: dict[bytes, WeightedCode] = {}
         self._shortcuts: dict[str | None, Callable[[Any, Any], Symbols | None]] = {}
 
     @property
     def matrix(self) -> Matrix:
-        """The chips x users matrix, as read-only int64."""
+        """The (chips, users) matrix, as read-only int64.
+
+        Past 2**28 entries this raises a ``ValueError``; ``to_sparse`` has no such limit.
+        """
         return self._structure.matrix.view()
 
     @property
@@ -69,12 +91,55 @@ class Code:
         """The methods that ``decode`` accepts for this code, the default first."""
         return self._structure.methods
 
-    def encode(self, x: ArrayLike, *, amplitude: float = 1.0) -> Floats:
-        """The noiseless chips ``amplitude * C x``: float64 (..., chips) from +-1 (..., users)."""
-        gain = _checks.amplitude(amplitude)
-        chips = self._structure.encode(
-            _checks.last_axis("x", check_symbols(x), self.users, "users")
-        )
+    def to_sparse(self) -> Any:
+        """The matrix without its zeros, at any size. It needs SciPy.
+
+        Returns
+        -------
+        (chips, users) scipy.sparse.csr_array of int64
+            A copy.
+
+        Examples
+        --------
+        >>> Code([[1, 1, 1], [1, 0, -1]]).to_sparse().nnz
+        5
+        """
+        return self._structure.sparse.to_scipy()
+
+    def encode(self, x: ArrayLike, *, amplitude: ArrayLike = 1.0) -> Floats:
+        """Spreads the users' symbols into noiseless chips, ``C diag(amplitude) x``.
+
+        Parameters
+        ----------
+        x : (..., users) array
+            Symbols, +1 or -1. A silent user's may also be 0.
+        amplitude : float or (users,) array
+            One for all users, or one for each, where 0 marks a silent user.
+
+        Returns
+        -------
+        (..., chips) float64 array
+            The chips.
+
+        Raises
+        ------
+        ValueError
+            x has the wrong length, or holds something other than symbols.
+
+        Examples
+        --------
+        >>> code = Code([[1, 1, 1], [1, 0, -1]])
+        >>> code.encode([1, -1, -1]).tolist()
+        [-1.0, 2.0]
+        >>> code.encode([1, -1, -1], amplitude=[2, 0, 0.5]).tolist()
+        [1.5, 2.5]
+        """
+        gain = _checks.amplitudes(amplitude, self.users)
+        symbols = _checks.last_axis("x", _checks.real_array("x", x), self.users, "users")
+        check_symbols(symbols, np.equal(gain, 0))
+        if not isinstance(gain, float):
+            return self._structure.spread(np.multiply(symbols, gain, dtype=np.float64))
+        chips = self._structure.encode(symbols)
         if gain != 1:
             chips *= gain
         return chips
@@ -84,21 +149,28 @@ class Code:
         y: ArrayLike,
         method: str | None = None,
         *,
-        amplitude: float = 1.0,
+        amplitude: ArrayLike = 1.0,
         noise_var: ArrayLike | None = None,
         out: Symbols | None = None,
         threads: int = 1,
     ) -> Symbols:
-        """Decides every user's symbol.
+        """Decides every user's symbol from ``y = C diag(amplitude) x + noise``.
 
         Parameters
         ----------
         y : (..., chips) array
             Received chips, real and finite. Contiguous float32 and float64 are read in place.
-        method : str, optional
-            One of ``self.methods``; the first of them by default.
-        amplitude : float
-            A in ``y = A C x + noise``.
+        method : {"fda", "ml", "peel", "multistage", "pda"}, optional
+            One of ``self.methods``; by default the first, or ``"ml"`` for unequal amplitudes.
+
+            - ``"fda"``: the paper's fast decoding algorithm, for the recursive codes.
+            - ``"ml"``: exact maximum likelihood, the word whose chips are nearest to y.
+            - ``"peel"``: rounds the chips and solves for the word; right while noise is below 1.
+            - ``"multistage"``: successive cancellation, for the codes from ``singh``.
+            - ``"pda"``: probabilistic data association, an approximation for any matrix.
+        amplitude : float or (users,) array
+            One for all users, or one for each, where 0 marks a silent user. Only ``"ml"`` and
+            ``"pda"`` take unequal amplitudes among the users who send.
         noise_var : float or array, optional
             Variance per real chip, broadcast against ``y``; inf erases a chip. ``"pda"`` needs it,
             ``"ml"`` weights the chips by it, and the other methods do not use it.
@@ -109,16 +181,28 @@ class Code:
 
         Returns
         -------
-        (..., users) int8 array of +1 and -1.
+        (..., users) int8 array
+            Symbols, +1 and -1. A silent user gets +1.
+
+        Raises
+        ------
+        ValueError
+            y has the wrong length or is not finite, or this code has no such method.
+
+        Examples
+        --------
+        >>> code = Code([[1, 1, 1], [1, 0, -1]])
+        >>> code.decode([[-0.8, 2.3], [2.9, 0.1]], "ml").tolist()
+        [[1, -1, -1], [1, 1, 1]]
         """
         if method is not None and not isinstance(method, str):
-            raise TypeError(f"method must be one of {self.methods}, not {method!r:.60}")
+            raise TypeError(f"method must be a name, such as 'ml', not {method!r:.60}")
         if out is None and noise_var is None and type(threads) is int and threads == 1:
             shortcut = self._shortcuts.get(method)
             if shortcut is not None and (x := shortcut(y, amplitude)) is not None:
                 return x
 
-        detector = self._detector(method)
+        detector, gain = self._detector(_decoding_method(method), amplitude)
         received = self._received(y)
         if noise_var is None and detector.needs_noise_var:
             raise ValueError(
@@ -131,7 +215,7 @@ class Code:
             out = np.empty(shape, dtype=np.int8)
         else:
             _check_out(out, shape, received)
-        gain, threads = _checks.amplitude(amplitude), _checks.thread_count(threads)
+        threads = _checks.thread_count(threads)
         run_batch(detector, received, np.asarray(out), gain, variances, None, threads)
         return out
 
@@ -140,7 +224,7 @@ class Code:
         y: ArrayLike,
         noise_var: ArrayLike,
         *,
-        amplitude: float = 1.0,
+        amplitude: ArrayLike = 1.0,
         prior: ArrayLike | None = None,
         method: str = "exact",
         threads: int = 1,
@@ -149,71 +233,119 @@ class Code:
 
         Parameters
         ----------
-        y, noise_var, amplitude, threads
-            As in ``decode``.
+        y : (..., chips) array
+            Received chips, real and finite.
+        noise_var : float or array
+            Variance per real chip, broadcast against ``y``; inf erases a chip.
+        amplitude : float or (users,) array
+            One for all users, or one for each, where 0 marks a silent user.
         prior : array, optional
             A-priori LLRs of the same sign, broadcast against the result; +-inf marks a known
             symbol. The result includes them: subtract them to get extrinsic LLRs.
-        method : "exact" or "maxlog"
+        method : {"exact", "maxlog"}
             Sum over all words, or keep only the likeliest word for each value of the symbol.
+        threads : int
+            The most threads to use. The result does not depend on it.
 
         Returns
         -------
-        (..., users) float64 array, always finite.
+        (..., users) float64 array
+            The LLRs, always finite. A silent user's is its prior, or 0.
+
+        Raises
+        ------
+        ValueError
+            An argument is out of range, or the matrix is too large and has too little structure.
+
+        Examples
+        --------
+        >>> Code([[1, 1, 1], [1, 0, -1]]).llr([-0.8, 2.3], 0.5).round(1).tolist()
+        [4.8, -3.2, -5.2]
         """
-        if _checks.choice("method", method, LLR_METHODS) not in self._soft_detectors:
-            self._soft_detectors[method] = self._structure.detector(method)
+        detector, gain = self._detector(_checks.choice("method", method, LLR_METHODS), amplitude)
         received = self._received(y)
         if noise_var is None:
             raise TypeError("llr needs noise_var; code.noise_var(ebn0_db) gives it")
         variances = _checks.noise_var(noise_var, received.shape)
         out = np.empty((*received.shape[:-1], self.users))
         priors = None if prior is None else _checks.prior(prior, out.shape)
-        gain, threads = _checks.amplitude(amplitude), _checks.thread_count(threads)
-        run_batch(self._soft_detectors[method], received, out, gain, variances, priors, threads)
+        run_batch(detector, received, out, gain, variances, priors, _checks.thread_count(threads))
         return out
 
     @overload
-    def noise_var(self, ebn0_db: float, *, amplitude: float = 1.0) -> float: ...
+    def noise_var(self, ebn0_db: float, *, amplitude: ArrayLike = 1.0) -> float: ...
     @overload
-    def noise_var(self, ebn0_db: ArrayLike, *, amplitude: float = 1.0) -> float | Floats: ...
-    def noise_var(self, ebn0_db: ArrayLike, *, amplitude: float = 1.0) -> float | Floats:
-        """The noise variance per real chip at the given Eb/N0, in dB.
+    def noise_var(self, ebn0_db: ArrayLike, *, amplitude: ArrayLike = 1.0) -> float | Floats: ...
+    def noise_var(self, ebn0_db: ArrayLike, *, amplitude: ArrayLike = 1.0) -> float | Floats:
+        """The noise variance per real chip at a given Eb/N0.
 
-        Eb = amplitude^2 * sum(C^2) / users, and N0 = 2 * noise_var.
+        Eb is the mean energy of the users who send: amplitude^2 * sum(C^2) / users where all have
+        one amplitude. N0 is twice the variance.
 
+        Parameters
+        ----------
+        ebn0_db : float or array
+            Eb/N0 in dB.
+        amplitude : float or (users,) array
+            One for all users, or one for each, where 0 marks a silent user.
+
+        Returns
+        -------
+        float, or float64 array of the shape of ``ebn0_db``
+            The variance.
+
+        Examples
+        --------
         >>> Code([[1]]).noise_var(0)
         0.5
         """
-        decibels = _checks.real_array("ebn0_db", ebn0_db).astype(np.float64)
+        decibels = _checks.to_float64(_checks.real_array("ebn0_db", ebn0_db))
         if not (abs(decibels) <= 1000).all():
             wrong = _checks.first_entry("ebn0_db", decibels, ~(abs(decibels) <= 1000))
             raise ValueError(f"{wrong}, but must be finite and within +-1000 dB")
-        bit_energy = _checks.amplitude(amplitude) ** 2 * self._structure.energy / self.users
+        gain = _checks.amplitudes(amplitude, self.users)
+        if isinstance(gain, float):
+            bit_energy = gain**2 * self._structure.energy / self.users
+        elif gain.any():
+            bit_energy = float(gain**2 @ self._structure.user_energies) / np.count_nonzero(gain)
+        else:
+            raise ValueError("every amplitude is 0, so there is no Eb/N0; some user must send")
         variance: Floats = bit_energy / 2 * 10 ** (-decibels / 10)
         return variance if decibels.ndim else float(variance)
 
     def _received(self, y: ArrayLike) -> Array:
         return _checks.last_axis("y", _checks.real_array("y", y), self.chips, "chips")
 
-    def _detector(self, method: str | None) -> Detector:
-        if method in LLR_METHODS:
-            raise ValueError(f"{method!r} is a method of llr, not of decode")
+    def _detector(self, method: str | None, amplitude: ArrayLike) -> tuple[Detector, float]:
+        """The detector, and the one amplitude that is left to give to it."""
+        gain = _checks.amplitudes(amplitude, self.users)
+        if not isinstance(gain, float):
+            return self._weighted_code(gain).detector(method), 1.0
         if method not in self._detectors:
             if method is None:
-                detector = self._detector(self._structure.default_method)
+                detector = self._detector(self._structure.default_method, gain)[0]
             else:
                 detector = self._structure.detector(method)
             if detector.shortcut is not None:
                 self._shortcuts[method] = detector.shortcut
             self._detectors[method] = detector
-        return self._detectors[method]
+        return self._detectors[method], gain
+
+    def _weighted_code(self, amplitudes: Floats) -> WeightedCode:
+        key = amplitudes.tobytes()
+        if (weighted := self._weighted.get(key)) is None:
+            weighted = WeightedCode(self._structure, amplitudes)
+            # A new dictionary, as other threads may be reading this one.
+            self._weighted = dict([*self._weighted.items(), (key, weighted)][-KEPT_AMPLITUDES:])
+        return weighted
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Code):
             return NotImplemented
-        same_shape = (self.chips, self.users) == (other.chips, other.users)
-        return self is other or (same_shape and np.array_equal(self.matrix, other.matrix))
+        if self is other or hash(self) != hash(other):
+            return self is other
+        mine, theirs = self._structure.sparse, other._structure.sparse
+        return all(map(np.array_equal, vars(mine).values(), vars(theirs).values()))
 
     def __hash__(self) -> int:
         return hash((self.chips, self.users, self._structure.energy))
@@ -222,9 +354,14 @@ class Code:
         return f"<Code {self.name}: {self.chips} chips, {self.users} users>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A public call, not our internals: it opens in later releases and on other CPUs.
-        recipe = self._structure.recipe or Recipe("Code", (self.matrix,))
-        return _unpickle, (PICKLE_VERSION, *recipe)
+        # A public call or plain arrays, not our internals: they open in later releases.
+        structure = self._structure
+        if structure.recipe is None and self.chips * self.users > MAX_FAMILY_ENTRIES:
+            rows = structure.sparse
+            if 2 * len(rows.entries) < self.chips * self.users:
+                arrays = rows.starts, rows.places, rows.entries, rows.width
+                return _unpickle, (SPARSE_VERSION, "Code", arrays)
+        return _unpickle, (CALL_VERSION, *(structure.recipe or Recipe("Code", (self.matrix,))))
 
 
 def code_of(structure: Structure) -> Code:
@@ -238,9 +375,9 @@ def structure_of(code: Code) -> Structure:
     return code._structure
 
 
-def detector_of(code: Code, method: str | None) -> Detector:
+def detector_of(code: Code, method: str | None, amplitude: ArrayLike = 1.0) -> Detector:
     """The detector that ``code.decode`` uses, or the error that it raises."""
-    return code._detector(method)
+    return code._detector(_decoding_method(method), amplitude)[0]
 
 
 def decode_quietly(
@@ -248,19 +385,28 @@ def decode_quietly(
     y: Array,
     out: Symbols,
     method: str | None,
-    amplitude: float,
+    amplitude: ArrayLike,
     noise_var: ArrayLike | None,
     poll: Poll,
 ) -> None:
     """``code.decode`` for checked arguments, within other long work: no bar, and ``poll``."""
+    detector, gain = code._detector(method, amplitude)
     variances = None if noise_var is None else np.broadcast_to(noise_var, y.shape)
-    run_batch(code._detector(method), y, out, amplitude, variances, None, poll=poll)
+    run_batch(detector, y, out, gain, variances, None, poll=poll)
+
+
+def _decoding_method(method: str | None) -> str | None:
+    if method in LLR_METHODS:
+        raise ValueError(f"{method!r} is a method of llr, not of decode; see code.methods")
+    return method
 
 
 def _unpickle(version: int, function: str, arguments: tuple[Any, ...]) -> Any:
     """Stored pickles name this function, so it must keep its name and its module."""
-    if version > PICKLE_VERSION:
+    if version > SPARSE_VERSION:
         raise ValueError(f"this code was pickled in format {version}; upgrade udfast to open it")
+    if version == SPARSE_VERSION:
+        arguments = (SparseRows(*arguments),)
     return getattr(import_module("udfast"), function)(*arguments)
 
 

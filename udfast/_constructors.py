@@ -15,6 +15,7 @@ from udfast._families import ferguson as ferguson_family
 from udfast._families import kronecker as kronecker_family
 from udfast._families import lindstrom as lindstrom_family
 from udfast._families import singh as singh_family
+from udfast._families.butterfly import ButterflyStructure
 from udfast._families.recursive import (
     MAX_CHIPS,
     MAX_LEVEL,
@@ -374,9 +375,44 @@ def kronecker(blocks: int, block_chips: int, alphabet: str = "antipodal") -> Cod
     return code_of(kronecker_family.structure(blocks, block_chips, alphabet))
 
 
+def butterfly(chips: int, users: int | None = None) -> Code:
+    """A ternary code of any size, which needs less energy than the paper's.
+
+    It is made of small independent blocks, so up to 2.5 users a chip its default method is exact
+    ML, and it has exact LLRs. The matrix of a size never changes.
+
+    Parameters
+    ----------
+    chips : int
+        The length L, from 1 to 4096.
+    users : int, optional
+        From L up to the most that udfast can build, which is the default. That is 48 at 16 chips
+        and 2816 at 512; past 512 chips, it is 2.5 users a chip.
+
+    Returns
+    -------
+    Code
+        A UD code of that size.
+
+    Raises
+    ------
+    ValueError
+        An argument is out of range. The message names the most users for this length.
+
+    Examples
+    --------
+    >>> butterfly(16, 35)
+    <Code butterfly:16:35: 16 chips, 35 users>
+    >>> butterfly(6).users
+    14
+    """
+    return code_of(ButterflyStructure(chips, users))
+
+
 CONSTRUCTORS: dict[str, Callable[..., Code]] = {
     "any_length_ternary": any_length_ternary,
     "augmented_hadamard": augmented_hadamard,
+    "butterfly": butterfly,
     "cantor_mills": cantor_mills,
     "chang_weldon": chang_weldon,
     "ferguson": ferguson,

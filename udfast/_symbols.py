@@ -6,24 +6,45 @@ from numpy.typing import ArrayLike, NDArray
 from udfast import _checks
 from udfast._types import Array, Symbols
 
+_FROM_BITS = "convert bits with udfast.to_symbols"
 
-def check_symbols(x: ArrayLike) -> Array:
-    """``x`` as an array, once it is known to hold only +1 and -1."""
-    array = _checks.real_array("x", x)
-    remedy = "convert bits with udfast.to_symbols"
-    if array.dtype.kind == "b":
-        raise TypeError(f"x holds booleans, but symbols are +1 or -1; {remedy}")
-    wrong = abs(array) != 1
+
+def check_symbols(x: Array, is_silent: Array | None = None) -> None:
+    """Only +1 and -1 pass; and 0 for the users whom ``is_silent`` marks."""
+    if x.dtype.kind == "b":
+        raise TypeError(f"x holds booleans, but symbols are +1 or -1; {_FROM_BITS}")
+    wrong = abs(x) != 1
+    if is_silent is not None:
+        wrong &= (x != 0) | ~is_silent
     if wrong.any():
+        is_zero = is_silent is not None and x.flat[np.argmax(wrong)] == 0
+        silence = ", or silence a user with a 0 in amplitude=, which takes one for each user"
         raise ValueError(
-            f"{_checks.first_entry('x', array, wrong)}, but symbols are +1 or -1; {remedy}"
+            f"{_checks.first_entry('x', x, wrong)}, but symbols are +1 or -1; "
+            f"{_FROM_BITS}{silence * bool(is_zero)}"
         )
-    return array
 
 
 def to_symbols(bits: ArrayLike) -> Symbols:
-    """Maps bit 0 to +1 and bit 1 to -1, as int8.
+    """Maps bit 0 to +1, and bit 1 to -1.
 
+    Parameters
+    ----------
+    bits : array of any shape
+        0 and 1, or False and True.
+
+    Returns
+    -------
+    int8 array of the same shape
+        The symbols.
+
+    Raises
+    ------
+    ValueError
+        A value is neither 0 nor 1.
+
+    Examples
+    --------
     >>> to_symbols([0, 1, 1]).tolist()
     [1, -1, -1]
     """
@@ -38,9 +59,28 @@ def to_symbols(bits: ArrayLike) -> Symbols:
 
 
 def to_bits(x: ArrayLike) -> NDArray[np.int8]:
-    """Maps +1 to bit 0 and -1 to bit 1, as int8.
+    """Maps +1 to bit 0, and -1 to bit 1.
 
+    Parameters
+    ----------
+    x : array of any shape
+        Symbols, +1 and -1.
+
+    Returns
+    -------
+    int8 array of the same shape
+        The bits.
+
+    Raises
+    ------
+    ValueError
+        A value is neither +1 nor -1.
+
+    Examples
+    --------
     >>> to_bits([1, -1, -1]).tolist()
     [0, 1, 1]
     """
-    return np.asarray(check_symbols(x) < 0, dtype=np.int8)
+    symbols = _checks.real_array("x", x)
+    check_symbols(symbols)
+    return np.asarray(symbols < 0, dtype=np.int8)

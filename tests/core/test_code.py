@@ -66,7 +66,7 @@ def test_format_1_pickles_open_and_later_formats_say_why_not():
     stored = b"cudfast._code\n_unpickle\n(I1\nVternary\n(I12\nttR."
     assert pickle.loads(stored).users == 9215
     with pytest.raises(ValueError, match="upgrade"):
-        pickle.loads(stored.replace(b"I1\n", b"I2\n"))
+        pickle.loads(stored.replace(b"I1\n", b"I3\n"))
 
 
 def python(statements):

@@ -68,7 +68,7 @@ def test_needs_the_variance():
 
 def test_refuses_past_its_limit_without_building_the_matrix():
     code = udfast.ternary(12)
-    assert not structure_of(code).offers_pda
+    assert not structure_of(code).offers("pda")
     with pytest.raises(ValueError, match=r"up to 256 chips.*use 'fda' or 'ml'"):
         code.decode(np.zeros(code.chips), "pda", noise_var=1)
     assert "matrix" not in vars(structure_of(code))

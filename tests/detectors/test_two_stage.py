@@ -64,7 +64,7 @@ def test_refuses_variances_that_do_not_split_where_the_whole_is_too_large():
 def test_refuses_an_inner_code_that_is_too_large():
     code = udfast.kronecker(2, 64)
     assert code.methods == ("peel", "pda")
-    with pytest.raises(ValueError, match=r"inner code.*up to 24 users"):
+    with pytest.raises(ValueError, match=r"llr cannot serve.*up to 24 users"):
         code.llr(np.zeros(128), 1)
 
 

@@ -67,7 +67,7 @@ def test_bad_arguments():
         with pytest.raises(ValueError, match="from 2 to 12"):
             udfast.mean_comparisons(i)
     with pytest.raises(TypeError, match="integer"):
-        udfast.mean_comparisons(2.0)
+        udfast.mean_comparisons(2.5)
     with pytest.raises(TypeError, match=r"such as ternary\(3\)"):
         udfast.mean_counted_comparisons(3)
     with pytest.raises(ValueError, match="not singh:3"):

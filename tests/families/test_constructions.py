@@ -60,7 +60,7 @@ def test_ferguson_takes_exactly_the_pairs_with_an_odd_determinant(rng):
         ("kronecker", (3, 4), ValueError, "power of two"),
         ("kronecker", (1, 4), ValueError, "from 2 to"),
         ("kronecker", (64, 16), ValueError, "limit of 512 chips"),
-        ("kronecker", (2, 4.0), TypeError, "block_chips must be an integer"),
+        ("kronecker", (2, 4.5), TypeError, "block_chips must be an integer"),
         ("ferguson", (1, 7), TypeError, "list of k pairs"),
         ("ferguson", (2, [([[1]], [[0]])]), ValueError, "k = 2 pairs"),
         ("ferguson", (1, [[[[1]]]]), ValueError, "must be a pair"),

@@ -149,7 +149,7 @@ def test_bad_sizes(family):
     for size in (0, -1, LARGEST[family] + 1, 10**30):
         with pytest.raises(ValueError, match=f"from 1 to {LARGEST[family]}"):
             family(size)
-    for size in (2.0, "3", None, True):
+    for size in (2.5, np.nan, np.inf, "3", None, True):
         with pytest.raises(TypeError, match="must be an integer"):
             family(size)
 

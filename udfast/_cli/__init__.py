@@ -4,6 +4,8 @@ import argparse
 import os
 import re
 import sys
+import traceback
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from importlib import import_module
@@ -11,8 +13,8 @@ from typing import Any, NoReturn
 
 import udfast
 
-COMMANDS = ("ber", "encode", "decode", "verify", "matrix", "paper", "info")
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+COMMANDS = ("ber", "encode", "decode", "verify", "matrix", "paper", "config", "info")
+FAILED, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,7 +24,7 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")  # -2:8 is a value, not a flag
 
     def error(self, message: str) -> NoReturn:
-        self.exit(BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help)\n")
+        self.exit(FAILED, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -34,10 +36,14 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())
+
+
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}"
-    return " ".join(str(error).split()) or type(error).__name__
+    return _one_line(error) or type(error).__name__
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,18 +52,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if args.command is None:
         parser.print_help(sys.stderr)
-        return BAD_INPUT
+        return FAILED
+
+    def say(text: str) -> None:
+        print(f"udfast {args.command}: {text}", file=sys.stderr)
+
     try:
-        status: int = import_module(f"udfast._cli.{args.command}").run(args)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say(f"warning: {_one_line(message)}")
+            status: int = import_module(f"udfast._cli.{args.command}").run(args)
         sys.stdout.flush()
     except BrokenPipeError:
         # Python would complain again as it flushes standard output on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
     except KeyboardInterrupt:
-        print(f"udfast {args.command}: interrupted", file=sys.stderr)
+        say("interrupted")
         return INTERRUPTED
     except (ValueError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor) as error:
-        print(f"udfast {args.command}: {_describe(error)}", file=sys.stderr)
-        return BAD_INPUT
+        say(_describe(error))
+        return FAILED
+    except Exception:  # Python's own status would be 1, which verify uses for "not UD"
+        traceback.print_exc()
+        say("this is a fault in udfast; please report it")
+        return FAILED
     return status

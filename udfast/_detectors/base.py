@@ -24,10 +24,16 @@ class Chunk(NamedTuple):
 class Detector(ABC):
     """One method bound to one code. It keeps no per-call state, so threads may share it."""
 
+    algorithm = "the family's own decoder"
+    """Its name, for ``udfast info``."""
+
     nanoseconds: float
     """A pessimistic guess at the time for one vector. It sizes the chunks."""
 
     needs_noise_var = False
+
+    copies_chunks = False
+    """Whether it works on copies of a chunk's arrays, so that chunks should stay in cache."""
 
     shortcut: Callable[[Any, Any], Symbols | None] | None = None
     """An optional shortcut from unchecked ``(y, amplitude)``. It returns None to decline."""

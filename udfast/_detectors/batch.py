@@ -103,7 +103,7 @@ def run_batch(
     threads = max(1, min(threads, count, int(count * detector.nanoseconds / THREAD_NANOSECONDS)))
     size = int(CHUNK_NANOSECONDS / detector.nanoseconds)
     in_place = received.is_contiguous and results.is_contiguous and y.dtype in _NATIVE_FLOATS
-    if not in_place or variances or priors:
+    if not in_place or detector.copies_chunks or variances or priors:
         size = min(size, COPY_BYTES // (8 * (out if priors else y).shape[-1]))
     size = min(size, -(-count // threads))
     step = ALIGNED_ROWS if size > ALIGNED_ROWS else min(MIN_CHUNK_ROWS, -(-count // threads))

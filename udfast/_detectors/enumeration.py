@@ -4,13 +4,16 @@ import numpy as np
 
 from udfast._backend import simd_kernel
 from udfast._detectors.base import Chunk, Detector
-from udfast._detectors.inputs import MAX_WEIGHT, quotient, unit_chips
+from udfast._detectors.inputs import quotient, unit_chips
 from udfast._types import Floats
 
 MAX_USERS = 24
+MAX_WEIGHT = 1e200
 
 
 class EnumeratingDetector(Detector):
+    algorithm = "enumeration of all words"
+
     def __init__(self, signatures: Floats, method: str) -> None:
         self._signatures, self._exact = signatures, method == "exact"
         self._llr = simd_kernel("enumeration").llr
@@ -18,7 +21,7 @@ class EnumeratingDetector(Detector):
         self.nanoseconds = (chips + 8) * (2**users + 100)
 
     def run(self, chunk: Chunk) -> bool:
-        if (y := unit_chips(chunk)) is None:
+        if (y := unit_chips(chunk, chunk.amplitude)) is None:
             return False
         assert chunk.noise_var is not None
         weights = quotient(chunk.amplitude**2 / 2, chunk.noise_var, MAX_WEIGHT)

@@ -5,15 +5,13 @@ import numpy as np
 from udfast._detectors.base import Chunk
 from udfast._types import Floats
 
-MAX_WEIGHT = 1e200  # times any squared error, it stays finite
 
-
-def unit_chips(chunk: Chunk, limit: float = 1e300) -> Floats | None:
-    """y at amplitude 1, saturated at +-``limit``; or None if y is not finite."""
+def unit_chips(chunk: Chunk, unit: Floats | float, limit: float = 1e300) -> Floats | None:
+    """y in this unit, saturated at +-``limit``; or None if y is not finite."""
     if not np.isfinite(chunk.y).all():
         return None
     with np.errstate(over="ignore", under="ignore"):
-        y: Floats = np.divide(chunk.y, chunk.amplitude, dtype=np.float64)
+        y: Floats = np.divide(chunk.y, unit, dtype=np.float64)
     return y.clip(-limit, limit, out=y)
 
 

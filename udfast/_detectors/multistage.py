@@ -5,6 +5,8 @@ from udfast._detectors.base import Chunk, Detector
 
 
 class MultistageDetector(Detector):
+    algorithm = "successive cancellation"
+
     def __init__(self, chips: int) -> None:
         self._decode = simd_kernel("multistage").decode
         self.nanoseconds = 2 * chips

@@ -13,6 +13,7 @@ MAX_CHIP, MAX_VARIANCE = 1e50, 1e100  # so far apart that an erased chip's value
 
 
 class PdaDetector(Detector):
+    algorithm = "probabilistic data association"
     needs_noise_var = True
 
     def __init__(self, matrix: SparseRows) -> None:
@@ -24,7 +25,7 @@ class PdaDetector(Detector):
         self.nanoseconds = (users + chips) * (chips**2 + 50)
 
     def run(self, chunk: Chunk) -> bool:
-        if (y := unit_chips(chunk, MAX_CHIP)) is None:
+        if (y := unit_chips(chunk, chunk.amplitude, MAX_CHIP)) is None:
             return False
         assert chunk.noise_var is not None
         noise = quotient(chunk.noise_var, chunk.amplitude**2, MAX_VARIANCE)

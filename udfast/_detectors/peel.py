@@ -10,6 +10,8 @@ from udfast._types import Matrix
 
 
 class PeelDetector(Detector):
+    algorithm = "parity peeling"
+
     def __init__(self, matrix: Matrix, steps: list[Step]) -> None:
         users, exponents, chips, weights = zip(*steps, strict=True)
         residue = np.uint16 if max(exponents) < 16 else np.uint64

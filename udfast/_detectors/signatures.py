@@ -18,6 +18,21 @@ SPARSE_COST = 64  # of a nonzero entry in a sparse product, over an entry in a d
 PRODUCT_TERMS = 2**18  # keeps the temporaries of a sparse product in cache
 
 
+def frozen(matrix: Array) -> Matrix:
+    """A copy that nobody can make writable. In int64, a user's ``matrix @ x`` cannot overflow."""
+    entries = np.asarray(matrix, dtype=np.int64).tobytes()
+    return np.frombuffer(entries, dtype=np.int64).reshape(matrix.shape)
+
+
+def row_sums(rows: SparseRows, terms: Floats) -> Floats:
+    """``terms`` has one value for each entry, on its last axis."""
+    sums = np.zeros((*terms.shape[:-1], rows.shape[0]))
+    (used,) = np.nonzero(np.diff(rows.starts))
+    if len(used):
+        sums[..., used] = np.add.reduceat(terms, rows.starts[used], axis=-1)
+    return sums
+
+
 class Signatures:
     """``build`` gives the matrix: sparse, or dense in any integer type."""
 
@@ -30,20 +45,24 @@ class Signatures:
 
     def entries(self) -> Array:
         """The dense matrix in any integer type, which may be far below int64's size."""
+        if "matrix" in vars(self):
+            return self.matrix
+        if self.chips * self.users > MAX_DENSE_ENTRIES:
+            raise ValueError(
+                f"{self.name} has {self.chips:,} x {self.users:,} entries, past the limit of "
+                f"{MAX_DENSE_ENTRIES:,} for a dense matrix; use code.to_sparse()"
+            )
         built = self._build()
         return built.dense() if isinstance(built, SparseRows) else built
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return frozen(self.entries())
 
     @cached_property
     def sparse(self) -> SparseRows:
         built = self._build()
         return built if isinstance(built, SparseRows) else SparseRows.from_dense(built)
-
-    @cached_property
-    def matrix(self) -> Matrix:
-        # int64, so that a user's ``matrix @ x`` cannot overflow. Backed by bytes, so that nobody
-        # can make it writable again.
-        entries = np.asarray(self.entries(), dtype=np.int64).tobytes()
-        return np.frombuffer(entries, dtype=np.int64).reshape(self.chips, self.users)
 
     @cached_property
     def columns(self) -> Floats:
@@ -67,23 +86,16 @@ class Signatures:
             product: Floats = np.matmul(values, self.columns, dtype=np.float64)
             return product
         words = values.reshape(-1, self.users)
-        chips = np.zeros((len(words), self.chips))
-        (used,) = np.nonzero(np.diff(rows.starts))
-        entries, step = (
-            rows.entries.astype(np.float64),
-            PRODUCT_TERMS // (len(rows.entries) + 1) + 1,
-        )
-        for start in range(0, len(words) if len(used) else 0, step):
+        chips, entries = np.empty((len(words), self.chips)), rows.entries.astype(np.float64)
+        step = PRODUCT_TERMS // (len(entries) + 1) + 1
+        for start in range(0, len(words), step):
             terms = words[start : start + step].take(rows.places, axis=1) * entries
-            chips[start : start + step, used] = np.add.reduceat(terms, rows.starts[used], axis=1)
+            chips[start : start + step] = row_sums(rows, terms)
         return chips.reshape(*values.shape[:-1], self.chips)
 
     @cached_property
     def has_exact_chips(self) -> bool:
-        rows = self.sparse
-        sizes = abs(rows.entries.astype(np.float64))
-        (used,) = np.nonzero(np.diff(rows.starts))
-        return bool((np.add.reduceat(sizes, rows.starts[used]) < MAX_REACH).all())
+        return bool((row_sums(self.sparse, abs(self.sparse.entries * 1.0)) < MAX_REACH).all())
 
     @cached_property
     def offers_search(self) -> bool:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from udfast._detectors.base import Chunk, Detector
-from udfast._detectors.inputs import MAX_WEIGHT, quotient, unit_chips
+from udfast._detectors.inputs import quotient, unit_chips
 from udfast._kernels import sphere_search
 from udfast._types import Floats
+
+MAX_WEIGHT = 1e200  # times any squared error, it stays finite
 
 
 def _relative_weights(noise_var: Floats) -> Floats:
@@ -16,6 +18,8 @@ def _relative_weights(noise_var: Floats) -> Floats:
 
 
 class SphereDetector(Detector):
+    algorithm = "sphere search"
+
     def __init__(self, signatures: Floats) -> None:
         self._signatures = signatures
         self._entry_energy = np.mean(signatures[signatures != 0] ** 2) if signatures.any() else 1
@@ -23,7 +27,7 @@ class SphereDetector(Detector):
         self.nanoseconds = 10 * (chips + users) * 2 ** min(users / 3, 16)
 
     def run(self, chunk: Chunk) -> bool:
-        if (y := unit_chips(chunk)) is None:
+        if (y := unit_chips(chunk, chunk.amplitude)) is None:
             return False
         weights = np.ones_like(y) if chunk.noise_var is None else _relative_weights(chunk.noise_var)
         weights /= self._entry_energy

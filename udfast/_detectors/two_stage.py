@@ -19,6 +19,7 @@ class TwoStageDetector(Detector):
         self._blocks, self._gain = len(outer), float(outer[0] @ outer[0])
         self._inverse = outer.T / self._gain
         self._inner, self._whole = inner, whole
+        self.algorithm = f"{inner.algorithm} on each of {self._blocks} Kronecker blocks"
         self.nanoseconds = self._blocks * (inner.nanoseconds + self._blocks + 100)
 
     def run(self, chunk: Chunk) -> bool:
@@ -33,7 +34,7 @@ class TwoStageDetector(Detector):
         )
 
     def _run_blocks(self, chunk: Chunk) -> bool:
-        if (y := unit_chips(chunk._replace(amplitude=1.0))) is None:
+        if (y := unit_chips(chunk, 1.0)) is None:
             return False
         words = len(y) * self._blocks
         y = (self._inverse @ y.reshape(len(y), self._blocks, -1)).reshape(words, -1)

@@ -55,9 +55,8 @@ def structure(blocks: int, block_chips: int, alphabet: str) -> Structure:
         raise ValueError(
             f"{blocks} blocks of {block_chips} chips are past the limit of {MAX_CHIPS} chips"
         )
-    inner = lindstrom.structure(
-        block_chips, _checks.choice("alphabet", alphabet, ("antipodal", "binary"))
-    )
+    _checks.choice("alphabet", alphabet, ("antipodal", "binary"))
+    inner = lindstrom.structure(block_chips, alphabet)
     if alphabet == "binary":
         return built_in(
             Recipe("kronecker", (blocks, block_chips, "binary")),

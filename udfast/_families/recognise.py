@@ -6,6 +6,7 @@ import numpy as np
 
 from udfast._algebra.sparse import SparseRows
 from udfast._detectors.base import Detector
+from udfast._detectors.signatures import frozen
 from udfast._families import (
     any_length_ternary,
     augmented_hadamard,
@@ -16,6 +17,7 @@ from udfast._families import (
     lindstrom,
     singh,
 )
+from udfast._families.butterfly import recognise_butterfly
 from udfast._families.recursive import recognise_recursive
 from udfast._families.structure import Structure
 from udfast._types import Matrix
@@ -58,7 +60,7 @@ def recognise(matrix: Matrix | SparseRows) -> Structure:
         rows = matrix
         if chips * users <= MAX_FAMILY_ENTRIES:
             return recognise(rows.dense())
-        return Structure(name, rows.shape, lambda: rows, None)
+        return recognise_butterfly(rows) or Structure(name, rows.shape, lambda: rows, None)
     tree = recognise_recursive(matrix)
     if tree is not None and tree.default_method == "fda":
         return tree
@@ -67,10 +69,14 @@ def recognise(matrix: Matrix | SparseRows) -> Structure:
         return SharedStructure(family, tree)
     if structure := family or tree:
         return structure
+    entries = frozen(matrix)
     if factors := kronecker.orthogonal_factors(matrix):
-        return kronecker.KroneckerStructure(name, factors[0], recognise(factors[1]), None)
-    entries = matrix.copy()
-    return Structure(name, (chips, users), lambda: entries, None)
+        structure = kronecker.KroneckerStructure(name, factors[0], recognise(factors[1]), None)
+    else:
+        plain = Structure(name, (chips, users), lambda: entries, None)
+        structure = recognise_butterfly(plain.sparse) or plain
+    structure.matrix = entries  # it came dense, so it is never too large to be given back
+    return structure
 
 
 def _recognise_family(matrix: Matrix) -> Structure | None:

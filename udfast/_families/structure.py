@@ -1,6 +1,6 @@
 """What is known of a code beyond its entries, and hence which detectors it has."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -88,20 +88,22 @@ class Structure(Signatures):
             return detector
         raise self.refusal(method)
 
-    def refusal(self, method: str) -> ValueError:
+    def refusal(self, method: str, usable: Container[str] | None = None) -> ValueError:
+        """Says why there is no such method, and which of the ``usable`` ones there are."""
         described = f"{self.name} ({self.chips} chips, {self.users} users)"
         if method in LLR_METHODS:
             return ValueError(
                 f"llr cannot serve {described}: it takes {table.limits(method)}. The codes from "
                 f"ternary, mashayekhi and recursive have LLRs up to 4096 chips; for hard "
-                f"decisions, {self._remedy()}"
+                f"decisions, {self._remedy(usable)}"
             )
         limit = f", which takes {limits}" if (limits := table.limits(method)) else ""
-        return ValueError(f"{described} has no method {method!r}{limit}; {self._remedy()}")
+        return ValueError(f"{described} has no method {method!r}{limit}; {self._remedy(usable)}")
 
-    def _remedy(self) -> str:
-        if known := dict.fromkeys(self._offered_methods(quickly=True)):
+    def _remedy(self, usable: Container[str] | None) -> str:
+        offered = dict.fromkeys(self._offered_methods(quickly=True))
+        if known := [method for method in offered if usable is None or method in usable]:
             return f"use {' or '.join(map(repr, known))}"
-        if all(table.is_quick_to_tell(self, method) for method in table.GENERAL_METHODS):
+        if usable or all(table.is_quick_to_tell(self, method) for method in table.GENERAL_METHODS):
             return "no method can decode this matrix"
         return "code.methods lists any that can, which may take some seconds"
