@@ -1,7 +1,9 @@
-"""Error rates by simulation, and pictures of them."""
+"""Error rates by simulation, the channels that they are measured on, and pictures of them."""
 
 from udfast._simulation.curve import Curve
+from udfast._simulation.equalizer import equalize
 from udfast._simulation.plots import plot_matrix
+from udfast._simulation.reading import read_curves
 from udfast._simulation.run import simulate
 
-__all__ = ["Curve", "plot_matrix", "simulate"]
+__all__ = ["Curve", "equalize", "plot_matrix", "read_curves", "simulate"]

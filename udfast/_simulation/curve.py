@@ -1,6 +1,5 @@
 """The result of a simulation."""
 
-import csv
 import io
 import os
 from collections.abc import Iterable, Sequence
@@ -9,14 +8,18 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from udfast._files.matlab import scipy_io
 from udfast._simulation.intervals import ber_interval
-from udfast._types import Floats, Matrix
+from udfast._simulation.plots import plot_rates
+from udfast._simulation.text import printable, table_text, write_text
+from udfast._types import Floats, Integers
 from udfast._work.atomic import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMAT = 1  # of pickles and of CSV files
+FORMAT = 2  # of pickles, CSV and .mat files; 1 had no channel and no amplitude
+MAT_VARIABLE = "curves"
 ARRAY_TYPES = {
     "ebn0_db": np.float64,
     "words": np.int64,
@@ -45,15 +48,28 @@ class Curve:
 
     Attributes
     ----------
-    code, chips, method, sampling, seed
-        What was simulated. Pass ``seed`` to ``simulate`` to get the same counts again.
-    ebn0_db, words, word_errors, bit_errors : (points,) arrays
+    code, method, channel, sampling : str
+        The names of what was simulated.
+    chips, seed : int
+        Pass ``seed`` to ``simulate`` to get the same counts again.
+    amplitude : float or (users,) array
+        One number where all the users have the same.
+    ebn0_db, words, word_errors : (points,) arrays
+        The Eb/N0 of each point in dB, the words sent, and those with a wrong bit.
     user_errors : (points, users) array
+        Each user's wrong bits.
     squared_errors : (points,) array
         The sum over the words of the square of their number of bit errors.
     weight : (points,) array
         The probability of the event that the noise was conditioned on; 1 for plain sampling.
         Rates include it, and counts do not.
+
+    Examples
+    --------
+    >>> from udfast import simulate, ternary
+    >>> curve = simulate(ternary(2), [6, 9], min_errors=None, max_words=1000)
+    >>> curve.code, curve.channel, curve.words.tolist(), curve.user_errors.shape
+    ('ternary:2', 'awgn', [1000, 1000], (2, 8))
     """
 
     code: str
@@ -62,81 +78,209 @@ class Curve:
     sampling: str
     seed: int
     ebn0_db: Floats
-    words: Matrix
-    word_errors: Matrix
-    user_errors: Matrix
-    squared_errors: Matrix
+    words: Integers
+    word_errors: Integers
+    user_errors: Integers
+    squared_errors: Integers
     weight: Floats
+    channel: str = "awgn"
+    amplitude: float | Floats = 1.0
 
     def __post_init__(self) -> None:
-        for name, dtype in ARRAY_TYPES.items():
+        for name, dtype in (*ARRAY_TYPES.items(), ("amplitude", np.float64)):
             array = np.array(getattr(self, name), dtype=dtype)
             array.flags.writeable = False
             object.__setattr__(self, name, array)
+        if len(levels := np.unique(self.amplitude)) == 1:
+            object.__setattr__(self, "amplitude", float(levels[0]))
 
     @property
     def users(self) -> int:
+        """K, the number of users, silent ones included.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> from udfast import simulate
+        >>> simulate([[1, 2]], 0).users
+        2
+        """
         return int(self.user_errors.shape[1])
 
     @property
-    def bit_errors(self) -> Matrix:
-        errors: Matrix = self.user_errors.sum(axis=1)
+    def _active_users(self) -> int:
+        return int(np.count_nonzero(np.broadcast_to(self.amplitude, self.users)))
+
+    @property
+    def bit_errors(self) -> Integers:
+        """The wrong bits of all users together.
+
+        Returns
+        -------
+        (points,) int64 array
+
+        Examples
+        --------
+        >>> from udfast import simulate
+        >>> curve = simulate([[1, 2]], 40, max_words=1000)
+        >>> curve.bit_errors.tolist()
+        [0]
+        """
+        errors: Integers = self.user_errors.sum(axis=1)
         return errors
 
     @property
     def ber(self) -> Floats:
-        """The bit error rate. Where it is 0 no error was seen, and the result is ``ber_high``."""
-        return self.weight * (self.bit_errors / self.users / self.words)
+        """The bit error rate of the users who are not silent.
+
+        Where it is 0 no error was seen, and the result is ``ber_high``.
+
+        Returns
+        -------
+        (points,) float64 array
+
+        Examples
+        --------
+        >>> from udfast import simulate
+        >>> simulate([[1]], 0, min_errors=20_000, seed=1).ber.round(2).tolist()
+        [0.08]
+        """
+        return self.weight * (self.bit_errors / self._active_users / self.words)
 
     @property
     def user_ber(self) -> Floats:
-        """Each user's bit error rate, as (points, users)."""
-        return self.weight[:, None] * (self.user_errors / self.words[:, None])
+        """Each user's bit error rate; NaN for a silent user.
+
+        Returns
+        -------
+        (points, users) float64 array
+
+        Examples
+        --------
+        >>> from udfast import simulate
+        >>> simulate([[1, 2]], 40, amplitude=[1, 0], max_words=1000).user_ber.tolist()
+        [[0.0, nan]]
+        """
+        rates = self.weight[:, None] * (self.user_errors / self.words[:, None])
+        return np.where(np.equal(self.amplitude, 0), np.nan, rates)
 
     @property
     def ber_low(self) -> Floats:
-        """The lower end of the 95% interval."""
+        """The lower end of the 95% interval of ``ber``.
+
+        Returns
+        -------
+        (points,) float64 array
+
+        Examples
+        --------
+        >>> from udfast import simulate
+        >>> curve = simulate([[1]], 0)
+        >>> bool(0 < curve.ber_low[0] < curve.ber[0])
+        True
+        """
         return self._limit(0)
 
     @property
     def ber_high(self) -> Floats:
-        """The upper end of the 95% interval. It is positive even where no error was seen."""
+        """The upper end of the 95% interval. It is positive even where no error was seen.
+
+        Returns
+        -------
+        (points,) float64 array
+
+        Examples
+        --------
+        >>> from udfast import simulate
+        >>> curve = simulate([[1, 2]], 40, max_words=1000)
+        >>> curve.ber_high.round(4).tolist()
+        [0.0037]
+        """
         return self._limit(1)
 
     def _limit(self, end: int) -> Floats:
         points = np.stack([self.words, self.bit_errors, self.squared_errors], axis=1).tolist()
-        limits = [
-            ber_interval(n, self.users, errors, squares)[end] for n, errors, squares in points
-        ]
+        users = self._active_users
+        limits = [ber_interval(n, users, errors, squares)[end] for n, errors, squares in points]
         return self.weight * np.array(limits, dtype=np.float64)
 
+    def _conditions(self) -> list[str]:
+        """How the set-up differs from AWGN and equal amplitudes."""
+        conditions = [] if self.channel == "awgn" else [f"{self.channel} channel"]
+        if self._active_users < self.users:
+            conditions.append(f"{self._active_users} of {self.users} users active")
+        levels = np.unique(self.amplitude)
+        if len(levels := levels[levels > 0]) > 1:
+            conditions.append(f"amplitudes {levels[0]:.3g} to {levels[-1]:.3g}")
+        return conditions
+
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draws the curve with its intervals, and returns the axes. It needs the extra ``plot``.
+        """Draws the curve with its intervals. It needs the extra ``plot``.
 
-        Without ``ax``, it joins the curves of the current figure or starts a new one. A point
-        without errors becomes an open triangle at its upper bound. ``label``, ``color`` and
-        other keywords go to Matplotlib's ``plot``.
+        A point without errors becomes an open triangle at its upper bound.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default the curve joins those of the current figure, or starts a new one.
+        **style
+            ``label``, ``color`` and other keywords of Matplotlib's ``plot``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> from udfast import simulate, ternary
+        >>> simulate(ternary(2), [6, 9]).plot(color="black").get_ylabel()
+        'Bit error rate'
         """
-        from udfast._simulation.plots import plot_curve  # it imports this module
-
-        return plot_curve(self, ax, **style)
+        method = self.method.upper() if self.method in ("fda", "ml", "pda") else self.method
+        name = ", ".join([self.code, method, *self._conditions()])
+        points = np.stack([self.ebn0_db, self.ber, self.ber_low, self.ber_high])
+        return plot_rates(ax, name, points, style)
 
     @overload
     def to_csv(self, path: None = None) -> str: ...
     @overload
     def to_csv(self, path: "str | os.PathLike[str]") -> None: ...
     def to_csv(self, path: "str | os.PathLike[str] | None" = None) -> str | None:
-        """Writes one row for each point to ``path``, or without one returns the text."""
-        text = csv_text([self])
+        """Saves the curve, with one row for each point. ``read_curves`` opens it again.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A name that ends in .mat gets a MATLAB file instead, which needs the extra ``mat``.
+
+        Returns
+        -------
+        str or None
+            The text, if there is no ``path``.
+
+        Examples
+        --------
+        >>> from udfast import simulate, ternary
+        >>> simulate(ternary(2), [6, 9]).to_csv().split(",")[:4]
+        ['ebn0_db', 'ber', 'ber_low', 'ber_high']
+        """
         if path is None:
-            return text
-        write_text(path, text)
+            return csv_text([self])
+        save_curves([self], path)
         return None
 
     def __str__(self) -> str:
-        lines = [
-            f"{self.code} ({self.chips} chips, {self.users} users), {self.method}, "
+        title = [
+            f"{self.code} ({self.chips} chips, {self.users} users)",
+            self.method,
+            *self._conditions(),
             f"{self.sampling} sampling, seed {self.seed}",
+        ]
+        lines = [
+            printable(", ".join(title)),
             f"{'Eb/N0 dB':>8} {'BER':>11}  {'95% interval':^22} {'words':>14} "
             f"{'wrong words':>11} {'bit errors':>11}",
         ]
@@ -155,7 +299,7 @@ class Curve:
 
     def _plain(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return values | {name: values[name].tolist() for name in ARRAY_TYPES}
+        return values | {name: np.asarray(values[name]).tolist() for name in (*ARRAY_TYPES, "amplitude")}
 
     def __eq__(self, other: object) -> bool:
         return self._plain() == other._plain() if isinstance(other, Curve) else NotImplemented
@@ -171,29 +315,47 @@ def _unpickle(version: int, values: dict[str, Any]) -> Curve:
     return Curve(**values)
 
 
-def _inert(value: object) -> object:
-    """Keeps a spreadsheet from running a name as a formula."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula else value
-
-
-def table_text(rows: Iterable[Sequence[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
-    return text.getvalue()
+def _spaced(numbers: Any) -> str:
+    return " ".join(map(str, np.ravel(numbers).tolist()))
 
 
 def csv_text(curves: Iterable[Curve]) -> str:
+    """A column keeps its place in every later format."""
     rows: list[Sequence[object]] = [
-        (*CSV_POINT_COLUMNS, *CSV_CURVE_COLUMNS, "format", "user_errors")
+        (*CSV_POINT_COLUMNS, *CSV_CURVE_COLUMNS, "format", "user_errors", "amplitude", "channel")
     ]
     for curve in curves:
         setup = [getattr(curve, name) for name in CSV_CURVE_COLUMNS]
-        for point, errors in zip(curve._points(), curve.user_errors.tolist(), strict=True):
-            rows.append((*point, *setup, FORMAT, " ".join(map(str, errors))))
+        amplitude = _spaced(curve.amplitude)
+        for point, errors in zip(curve._points(), curve.user_errors, strict=True):
+            rows.append((*point, *setup, FORMAT, _spaced(errors), amplitude, curve.channel))
     return table_text(rows)
 
 
-def write_text(path: "str | os.PathLike[str]", text: str) -> None:
+def _mat_fields(curve: Curve) -> dict[str, Any]:
+    """Numbers are doubles, with which MATLAB can calculate, and points run down the columns."""
+    names = {name: getattr(curve, name) for name in ("code", "method", "channel", "sampling")}
+    numbers = {name: getattr(curve, name) for name in ("chips", "users", "amplitude")}
+    numbers |= {name: getattr(curve, name)[:, None] for name in CSV_POINT_COLUMNS}
+    numbers |= {"user_errors": curve.user_errors, "user_ber": curve.user_ber, "format": FORMAT}
+    seed = float(curve.seed) if curve.seed <= 2**53 else str(curve.seed)
+    return names | {"seed": seed} | {name: np.asarray(numbers[name], float) for name in numbers}
+
+
+def is_mat_name(path: "str | os.PathLike[str]") -> bool:
+    return os.fsdecode(path).lower().endswith(".mat")
+
+
+def save_curves(curves: Sequence[Curve], path: "str | os.PathLike[str]") -> None:
+    """As CSV, or under a name that ends in .mat as a MATLAB struct array."""
+    if not is_mat_name(path):
+        write_text(path, csv_text(curves))
+        return
+    records = [_mat_fields(curve) for curve in curves]
+    structs = np.empty(len(records), dtype=[(name, object) for name in records[0]])
+    for index, record in enumerate(records):
+        structs[index] = tuple(record.values())
+    contents = io.BytesIO()  # SciPy seeks, which a pipe cannot
+    scipy_io().savemat(contents, {MAT_VARIABLE: structs})
     with atomic_write(path) as file:
-        file.write(text.encode())
+        file.write(contents.getbuffer())

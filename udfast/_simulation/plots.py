@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from udfast import _checks
+from udfast._algebra.sparse import is_sparse, sparse_matrix
 from udfast._code import Code, structure_of
 from udfast._extras import require
-from udfast._simulation.curve import Curve
+from udfast._simulation.spreading import MAX_DENSE_ENTRIES
+from udfast._simulation.text import printable
+from udfast._types import Array, Floats
 from udfast._work.atomic import atomic_write
 
 if TYPE_CHECKING:
@@ -21,6 +24,7 @@ MARKERS = "osD^PX*h<>"  # the curves stay apart in print; "v" is kept for bounds
 CURVE_INCHES = (5.4, 4.0)
 DOTS_PER_INCH = 200
 MAX_CELLS_WITH_BORDERS = 72
+MAX_PIXELS = 2048  # on a side; finer detail is lost in the picture, and costs GBs
 
 
 def _matplotlib(module: str) -> Any:
@@ -29,7 +33,7 @@ def _matplotlib(module: str) -> Any:
 
 def _literal(text: object) -> str:
     """Keeps a name from being read as mathtext, or hidden for a leading underscore."""
-    escaped = str(text).replace("$", r"\$")
+    escaped = printable(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
@@ -79,7 +83,13 @@ def _prepare(ax: "Axes") -> None:
     ax.set_axisbelow(True)
 
 
-def plot_curve(curve: Curve, ax: "Axes | None", **style: Any) -> "Axes":
+def _legend(ax: "Axes") -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="lower left", fontsize="small", framealpha=1)
+
+
+def plot_rates(ax: "Axes | None", name: str, points: Floats, style: dict[str, Any]) -> "Axes":
+    """``points`` has four rows: Eb/N0, the rate, and the ends of its interval."""
     if ax is None:
         ax = _pyplot_axes(CURVE_INCHES, reuse=BER_AXES)
     elif not isinstance(ax, _matplotlib("axes").Axes):
@@ -90,19 +100,15 @@ def plot_curve(curve: Curve, ax: "Axes | None", **style: Any) -> "Axes":
     if ax.get_gid() != BER_AXES:
         _prepare(ax)
     earlier = sum(str(line.get_gid()).startswith(CURVE_LINE) for line in ax.lines)
-    method = curve.method.upper() if curve.method in ("fda", "ml", "pda") else curve.method
     style = {
-        "label": _literal(f"{curve.code}, {method}"),
+        "label": _literal(name),
         "marker": MARKERS[earlier % len(MARKERS)],
         "markersize": 4,
         "linewidth": 1.2,
         "gid": f"{CURVE_LINE}-{earlier}",
         **_matplotlib("cbook").normalize_kwargs(style, _matplotlib("lines").Line2D),
     }
-    order = np.argsort(curve.ebn0_db)
-    db, ber, low, high = (
-        values[order] for values in (curve.ebn0_db, curve.ber, curve.ber_low, curve.ber_high)
-    )
+    db, ber, low, high = points[:, np.argsort(points[0])]
     seen = ber > 0
     color = ax.plot(db[seen], ber[seen], **style)[0].get_color()
     if seen.any():
@@ -113,34 +119,69 @@ def plot_curve(curve: Curve, ax: "Axes | None", **style: Any) -> "Axes":
         )
     if not seen.all():
         ax.plot(db[~seen], high[~seen], "v", color=color, markerfacecolor="none", markersize=6)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="lower left", fontsize="small", framealpha=1)
+    _legend(ax)
     return ax
+
+
+def plot_bound(ax: "Axes", name: str, ebn0_db: Floats, bound: Floats, curve: int) -> None:
+    """A dotted line in the colour of the ``curve``-th curve. The rates alone set the axis."""
+    line = next(line for line in ax.lines if line.get_gid() == f"{CURVE_LINE}-{curve}")
+    limits = ax.get_ylim()
+    ax.plot(ebn0_db, bound, ":", color=line.get_color(), linewidth=1.4, label=_literal(name))
+    ax.set_ylim(limits)
+    _legend(ax)
 
 
 def matrix_inches(chips: int, users: int) -> tuple[float, float]:
     return 7.0, 1.1 + min(max(5.4 * chips / users, 0.8), 6.0)
 
 
+def _picture(code: Any) -> tuple[Array, int, int, int]:
+    """The pixels; the chips and the users; and the size of the largest entry."""
+    structure = structure_of(code) if isinstance(code, Code) else None
+    if is_sparse(code) or (structure and code.chips * code.users > MAX_DENSE_ENTRIES):
+        rows = structure.sparse if structure else sparse_matrix(code)
+        shape, entries, step = rows.shape, rows.entries, -(-max(rows.shape) // MAX_PIXELS)
+        pixels = np.zeros([-(-length // step) for length in shape], dtype=np.int64)
+        pixels[rows.row_numbers() // step, rows.places // step] = entries
+    else:
+        entries = structure.entries() if structure else _checks.integer_matrix(code)
+        shape, step = entries.shape, -(-max(entries.shape) // MAX_PIXELS)
+        pixels = entries[::step, ::step]
+    return pixels, shape[0], shape[1], max(-int(entries.min(initial=0)), int(entries.max(initial=1)))
+
+
 def plot_matrix(code: Code | ArrayLike, ax: "Axes | None" = None) -> "Axes":
     """Draws a code's matrix, red for positive entries and blue for negative ones.
 
-    It returns the axes, and needs the extra ``plot``. Chips and users count from 1.
+    Chips and users count from 1. It needs the extra ``plot``.
+
+    Parameters
+    ----------
+    code : Code or (chips, users) matrix
+        A matrix may be dense or sparse.
+    ax : matplotlib.axes.Axes, optional
+        By default the current axes if they are empty, and else those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from udfast import ternary
+    >>> plot_matrix(ternary(2)).get_title()
+    'ternary:2: 4 chips, 8 users'
     """
-    matrix = (
-        structure_of(code).entries() if isinstance(code, Code) else _checks.integer_matrix(code)
-    )
-    chips, users = matrix.shape
+    pixels, chips, users, largest = _picture(code)
     colors, ticker = _matplotlib("colors"), _matplotlib("ticker")
     if ax is None:
         ax = _pyplot_axes(matrix_inches(chips, users))
-    largest = max(1, -int(matrix.min()), int(matrix.max()))
     shades = colors.LinearSegmentedColormap.from_list(
         "udfast", ["#2166ac", "#f7f7f7", "#b2182b"], min(2 * largest + 1, 255)
     )
-    step = -(-max(chips, users) // 2048)  # finer detail is lost in the picture, and costs GBs
     image = ax.imshow(
-        matrix[::step, ::step],
+        pixels,
         cmap=shades,
         vmin=-largest - 0.5,
         vmax=largest + 0.5,

@@ -1,81 +1,87 @@
 """The method under test: one of the code's own, or a user's function."""
 
-import hashlib
 import inspect
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-import udfast
 from udfast import _checks
-from udfast._code import Code, detector_of, structure_of
-from udfast._detectors.base import CHUNK_NANOSECONDS, Chunk
-from udfast._detectors.batch import MIN_CHUNK_ROWS
-from udfast._families.recursive import RecursiveStructure
-from udfast._types import Array, Symbols
+from udfast._code import Code, decode_quietly, detector_of, structure_of
+from udfast._simulation.amplitudes import Amplitudes
+from udfast._simulation.functions import PROBE_WORDS, fingerprint_of, name_of
+from udfast._types import Array, Floats, Symbols
+from udfast._work.tasks import Poll
 
 Method: TypeAlias = str | Callable[..., ArrayLike]
 
-# On a UD code, these are right whenever the noise stays below 1 on every chip.
-SAFE_BELOW_ONE = ("fda", "ml", "peel")
-VERIFY_SECONDS = 30
-PROBE_WORDS = 128
 
-
-def _takes_noise_var(function: Callable[..., ArrayLike]) -> bool:
-    """Whether it has such a parameter and no value for it: a default or a partial's one stays."""
+def _is_open(function: Callable[..., ArrayLike], name: str, *placeholders: Any) -> bool:
+    """Whether it has such a parameter, with no default or one of the ``placeholders``."""
     try:
-        parameter = inspect.signature(function).parameters.get("noise_var")
+        parameter = inspect.signature(function).parameters.get(name)
     except (TypeError, ValueError):  # compiled functions may have no signature
         return False
-    return parameter is not None and (
-        parameter.default is parameter.empty or parameter.default is None
-    )
+    if parameter is None or getattr(function, "keywords", {}).get(name) is not None:
+        return False  # what a partial has fixed stays
+    default = parameter.default
+    is_plain = default is None or isinstance(default, int | float)
+    return default is parameter.empty or (is_plain and default in placeholders)
 
 
 class Receiver:
-    def __init__(self, code: Code, method: Method | None) -> None:
-        self.code = code
+    """Decides words from chips that were sent at the ``relative`` amplitudes."""
+
+    def __init__(self, code: Code, method: Method | None, amplitudes: Amplitudes) -> None:
+        self.code, self.amplitudes = code, amplitudes
         if method is None or isinstance(method, str):
-            self.needs_noise_var = detector_of(code, method).needs_noise_var
-            self.name, self.function = method or code.methods[0], None
+            self._needs_noise_var = detector_of(code, method).needs_noise_var
+            self.name, self.function = method or structure_of(code).default_method, None
+            if not amplitudes.are_equal:  # a method that cannot take them says so now
+                y, out = np.empty((0, code.chips)), np.empty((0, code.users), np.int8)
+                self.decide(y, 1.0, out, lambda: None)
         elif callable(method):
-            self.needs_noise_var = _takes_noise_var(method)
-            inner = getattr(method, "func", method)  # of a functools.partial
-            self.name, self.function = getattr(inner, "__name__", type(inner).__name__), method
+            self.name, self.function = name_of(method), method
+            self._needs_noise_var = _is_open(method, "noise_var", None)
+            is_unit = amplitudes.are_equal and amplitudes.largest == 1
+            self._needs_amplitude = _is_open(method, "amplitude", *(() if is_unit else (None, 1)))
         else:
             raise TypeError(
                 f"method must be one of {code.methods} or a function from y to x, "
                 f"not {method!r:.60}"
             )
 
-    def decide(self, y: Array, noise_var: float, out: Symbols, poll: Callable[[], None]) -> None:
+    def decide(self, y: Array, noise_var: Floats | float, out: Symbols, poll: Poll) -> None:
         """Fills ``out``. ``poll`` raises once the caller has given up."""
         if self.function is not None:
             out[...] = self._call(self.function, y, noise_var)
             return
-        # Not code.decode, which would draw its own progress bar and cannot be stopped from afar.
-        detector = detector_of(self.code, self.name)
-        step = max(MIN_CHUNK_ROWS, int(CHUNK_NANOSECONDS / detector.nanoseconds))
-        for start in range(0, len(y), step):
-            rows, target = y[start : start + step], out[start : start + step]
-            variances = np.broadcast_to(noise_var, rows.shape) if self.needs_noise_var else None
-            if not detector.run(Chunk(rows, target, 1.0, variances, None, poll)):
-                raise ValueError(f"noise of variance {noise_var:g} overflows; raise ebn0_db")
-            poll()
+        is_of_use = self._needs_noise_var or isinstance(noise_var, np.ndarray)
+        variances = noise_var if is_of_use else None
+        decode_quietly(self.code, y, out, self.name, self.amplitudes.relative, variances, poll)
 
-    def _call(self, function: Callable[..., ArrayLike], y: Array, noise_var: float) -> Array:
-        shape = (len(y), self.code.users)
-        result = function(y, noise_var=noise_var) if self.needs_noise_var else function(y)
-        name = f"{self.name}(y)"
-        x = _checks.real_array(name, result)
+    def _call(
+        self, function: Callable[..., ArrayLike], y: Array, noise_var: Floats | float
+    ) -> Array:
+        given, scale, _, silent = self.amplitudes
+        options: dict[str, Any] = {}
+        if self._needs_noise_var:
+            with np.errstate(over="ignore"):
+                options["noise_var"] = noise_var * scale**2
+        if self._needs_amplitude:
+            options["amplitude"] = given
+        y *= scale
+        name, shape = f"{self.name}(y)", (len(y), self.code.users)
+        x = _checks.real_array(name, function(y, **options))
         if x.shape != shape:
             raise ValueError(
                 f"{name} has shape {x.shape}, but must be {shape}: the function gets "
                 f"a batch of shape {y.shape}, and returns a row of symbols for each vector"
             )
+        if silent.size:
+            x = x.copy()
+            x[:, silent] = 1  # whatever it says of them is ignored
         wrong = (abs(x) != 1) | (x.dtype.kind == "b")
         if wrong.any():
             raise ValueError(
@@ -84,36 +90,17 @@ class Receiver:
             )
         return x
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, fades: bool) -> str:
         """Tells methods apart for a checkpoint: a function also by its answers to a fixed batch."""
-        if self.function is None:
+        if (function := self.function) is None:
             return self.name
         chips, users = self.code.chips, self.code.users
         raw = np.random.SFC64(0).random_raw((PROBE_WORDS, chips + users))
         uniform = (raw >> np.uint64(11)) / 2**52 - 1
-        y = self.code.encode(np.where(uniform[:, chips:] < 0, -1, 1))
+        x = np.where(uniform[:, chips:] < 0, -1, 1)
+        y = self.code.encode(x, amplitude=self.amplitudes.relative)
         y += uniform[:, :chips] * np.linspace(0.5, 3, PROBE_WORDS)[:, None]
-        first, again = (np.packbits(self._call(self.function, y.copy(), 1.0) < 0) for _ in "12")
-        digest = (
-            hashlib.sha256(bytes(first)).hexdigest()[:16] if (first == again).all() else "random"
+        noise_var = 1 + uniform[::-1, :chips] / 2 if fades else 1.0
+        return fingerprint_of(
+            self.name, lambda: bytes(np.packbits(self._call(function, y.copy(), noise_var) < 0))
         )
-        return f"function {self.name} ({digest})"
-
-    def check_conditional(self) -> None:
-        """Refuses unless a wrong word needs noise of 1 or more on some chip."""
-        remedy = 'use sampling="plain"'
-        if self.function is not None or self.name not in SAFE_BELOW_ONE:
-            what = f"method {self.name!r}" if self.function is None else "a function of your own"
-            raise ValueError(
-                f"conditional sampling is not valid for {what}, which may err under weak noise "
-                f"too; it is valid for {', '.join(SAFE_BELOW_ONE)}; {remedy}"
-            )
-        if isinstance(structure_of(self.code), RecursiveStructure) or "peel" in self.code.methods:
-            return  # both are offered only for UD matrices
-        unique = udfast.verify(self.code, timeout=VERIFY_SECONDS).unique
-        if not unique:
-            found = "is not" if unique is False else f"could not be proved so in {VERIFY_SECONDS} s"
-            raise ValueError(
-                "conditional sampling is valid only for a uniquely decodable code, "
-                f"and {self.code.name} {found}; {remedy}"
-            )

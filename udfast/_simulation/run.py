@@ -1,4 +1,4 @@
-"""Monte-Carlo error rates over AWGN."""
+"""Monte-Carlo error rates."""
 
 import math
 import os
@@ -9,13 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from udfast import _checks
-from udfast._code import Code
-from udfast._simulation.channel import Channel, Counts
+from udfast._algebra.sparse import is_sparse
+from udfast._code import Code, structure_of
+from udfast._simulation.amplitudes import Amplitudes
+from udfast._simulation.channels import GainFunction, channel_of
+from udfast._simulation.conditional import check_conditional, event_probability
 from udfast._simulation.curve import Curve
 from udfast._simulation.link import Link
-from udfast._simulation.noise import event_probability
 from udfast._simulation.receivers import Method, Receiver
 from udfast._simulation.schedule import Point, Schedule
+from udfast._simulation.spreading import Counts, Spreader
+from udfast._simulation.text import printable
 from udfast._work.checkpoint import Checkpoint
 from udfast._work.progress import Progress
 from udfast._work.workers import run_schedule
@@ -25,12 +29,12 @@ MIN_ERRORS, MAX_WORDS = 100, 10_000_000
 MAX_POINTS, MAX_DB, MAX_COUNT = 1000, 200, 10**18
 MIN_WEIGHT = 1e-280  # leaves room to divide by the words and the users
 REPORT_SECONDS = 0.05
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
+VERSION_1_IMPLIES = {"channel": "awgn", "amplitude": 1.0}
 
 
 def _count(name: str, value: Any) -> int:
-    is_whole = isinstance(value, float) and value.is_integer()
-    return _checks.whole_number(name, int(value) if is_whole else value, 1, MAX_COUNT)
+    return _checks.whole_number(name, value, 1, MAX_COUNT)
 
 
 def _points(ebn0_db: ArrayLike) -> list[float]:
@@ -52,7 +56,7 @@ def _points(ebn0_db: ArrayLike) -> list[float]:
 
 
 def _as_code(code: Any) -> Code:
-    if not isinstance(code, Code | np.ndarray | list | tuple):
+    if not (isinstance(code, Code | np.ndarray | list | tuple) or is_sparse(code)):
         raise TypeError(
             f"code must be a Code, such as udfast.ternary(4), or a matrix, not {code!r:.60}"
         )
@@ -62,14 +66,27 @@ def _as_code(code: Any) -> Code:
     return result
 
 
-def _weight(code: Code, ebn0_db: float) -> float:
-    weight = event_probability(math.sqrt(code.noise_var(ebn0_db)), code.chips)
+def _weight(link: Link, ebn0_db: float) -> float:
+    weight = event_probability(math.sqrt(link.noise_var(ebn0_db)), link.spreader.code.chips)
     if weight < MIN_WEIGHT:
         raise ValueError(
             f"at {ebn0_db:g} dB errors are too rare for a float: the BER is below "
             f"{MIN_WEIGHT:g}; leave that point out"
         )
     return weight
+
+
+def _checkpoint(path: Any, setup: dict[str, Any]) -> Checkpoint:
+    return Checkpoint(path, "simulation", CHECKPOINT_VERSION, setup)
+
+
+def _default_method(code: Code, checkpoint: Any) -> str | None:
+    """A run of version 1 goes on with its method, though its matrix may have gained "ml" since."""
+    stored = _checkpoint(checkpoint, {}).read()
+    if stored is None or stored["version"] != 1 or structure_of(code).default_method != "ml":
+        return None
+    method: str = stored["setup"].get("method")
+    return method if method in ("peel", "pda") else None
 
 
 class Simulation:
@@ -81,6 +98,8 @@ class Simulation:
         ebn0_db: ArrayLike,
         *,
         method: Method | None,
+        channel: str | GainFunction,
+        amplitude: ArrayLike,
         min_errors: float | None,
         max_words: float,
         sampling: str,
@@ -93,36 +112,44 @@ class Simulation:
         words = _count("max_words", max_words)
         self._sampling = _checks.choice("sampling", sampling, SAMPLINGS)
         fresh_seed = int.from_bytes(os.urandom(4))  # short enough to survive a spreadsheet
-        self.seed = fresh_seed if seed is None else _checks.whole_number("seed", seed, 0)
-        self._receiver, self._channel = Receiver(self.code, method), Channel(self.code)
+        first_seed = fresh_seed if seed is None else _checks.whole_number("seed", seed, 0)
+        amplitudes = Amplitudes.checked(amplitude, self.code.users)
+        if self.code.noise_var(0, amplitude=amplitudes.relative) == 0:
+            raise ValueError("the users who are not silent have no energy, and so no Eb/N0")
+        if method is None:
+            method = _default_method(self.code, checkpoint)
+        receiver, medium = Receiver(self.code, method, amplitudes), channel_of(channel)
+        self.link = Link(Spreader(self.code), medium, receiver, sampling == "conditional", first_seed)
         self._weights = [1.0] * len(values)
-        if sampling == "conditional":
-            self._receiver.check_conditional()
-            self._weights = [_weight(self.code, value) for value in values]
+        if self.link.conditional:
+            check_conditional(receiver, medium)
+            self._weights = [_weight(self.link, value) for value in values]
 
         setup = {
-            "code": f"{self.code.chips}x{self.code.users} {self._channel.digest[:32]}",
-            "method": None if checkpoint is None else self._receiver.fingerprint(),
+            "code": f"{self.code.chips}x{self.code.users} {self.link.spreader.digest[:32]}",
+            "channel": None if checkpoint is None else medium.fingerprint(self.code.chips),
+            "amplitude": np.asarray(amplitudes.given).tolist(),
+            "method": None if checkpoint is None else receiver.fingerprint(medium.fades),
             "ebn0_db": values,
             "min_errors": errors,
             "max_words": words,
             "sampling": sampling,
         }
-        self._checkpoint = Checkpoint(checkpoint, "simulation", CHECKPOINT_VERSION, setup)
+        self._checkpoint = _checkpoint(checkpoint, setup)
         tallies = [(0, Counts.none(self.code.users))] * len(values)
-        if (state := self._checkpoint.load()) is not None:
+        if (state := self._checkpoint.load(VERSION_1_IMPLIES)) is not None:
             tallies = self._resume(state, seed is not None)
         points = [Point(*point) for point in zip(values, tallies, strict=True)]
         self._schedule = Schedule(self.code, points, errors or math.inf, words)
 
     def _resume(self, state: dict[str, Any], seed_is_given: bool) -> list[tuple[int, Counts]]:
-        if seed_is_given and state["seed"] != self.seed:
+        if seed_is_given and state["seed"] != self.link.seed:
             raise ValueError(
                 f"the checkpoint {self._checkpoint.path} is of another set-up, with seed "
-                f"{state['seed']} and not {self.seed}; it is left as it is; name another file, "
+                f"{state['seed']} and not {self.link.seed}; it is left as it is; name another file, "
                 "or give no seed"
             )
-        self.seed = state["seed"]
+        self.link.seed = state["seed"]
         tallies = []
         for point in state["points"]:
             point["user_errors"] = np.array(point["user_errors"], dtype=np.int64)
@@ -134,13 +161,12 @@ class Simulation:
             {"blocks": blocks, **counts._asdict(), "user_errors": counts.user_errors.tolist()}
             for blocks, counts in (point.tally for point in self._schedule.points)
         ]
-        return {"seed": self.seed, "points": points}
+        return {"seed": self.link.seed, "points": points}
 
     def run(self, threads: int, executor: Any, progress: bool | None) -> None:
         threads, schedule = _checks.thread_count(threads), self._schedule
-        link = Link(self._receiver, self._sampling == "conditional", self.seed, self._channel)
         bar = Progress(
-            f"{self.code.name}, {self._receiver.name}",
+            printable(f"{self.code.name}, {self.link.receiver.name}"),
             progress,
             bar_format="{l_bar}{bar}| {elapsed}{postfix}",
         )
@@ -148,7 +174,7 @@ class Simulation:
 
         def tick() -> None:
             nonlocal next_report
-            if (now := time.monotonic()) >= next_report:
+            if (now := time.perf_counter()) >= next_report:
                 next_report = now + REPORT_SECONDS
                 bar.update(*schedule.progress())
             self._checkpoint.save_if_due(self._state)
@@ -158,7 +184,7 @@ class Simulation:
         self._checkpoint.save(self._state)  # a bad path fails now, not after the work
         try:
             with bar:
-                run_schedule(schedule, link, threads, executor, tick)
+                run_schedule(schedule, self.link, threads, executor, tick)
         finally:
             self._checkpoint.save(self._state)
 
@@ -173,9 +199,11 @@ class Simulation:
         return Curve(
             code=self.code.name,
             chips=self.code.chips,
-            method=self._receiver.name,
+            method=self.link.receiver.name,
+            channel=self.link.channel.name,
+            amplitude=self.link.receiver.amplitudes.given,
             sampling=self._sampling,
-            seed=self.seed,
+            seed=self.link.seed,
             ebn0_db=np.array([point.ebn0_db for point in points])[reached],
             weight=np.array(self._weights)[reached],
             **columns,
@@ -187,6 +215,8 @@ def simulate(
     ebn0_db: ArrayLike,
     *,
     method: Method | None = None,
+    channel: str | GainFunction = "awgn",
+    amplitude: ArrayLike = 1.0,
     min_errors: float | None = MIN_ERRORS,
     max_words: float = MAX_WORDS,
     sampling: str = "plain",
@@ -196,27 +226,38 @@ def simulate(
     checkpoint: "str | os.PathLike[str] | None" = None,
     progress: bool | None = None,
 ) -> Curve:
-    """Measures the bit error rate of random words over real AWGN, at amplitude 1.
+    """Measures the bit error rate of random words, sent as ``gains * (C diag(amplitude) x)``.
 
     Parameters
     ----------
-    code : Code or matrix
+    code : Code or (chips, users) matrix
+        The code under test.
     ebn0_db : number or sequence
-        Eb/N0 of each point, in dB, as ``code.noise_var`` defines it.
+        Eb/N0 of each point, in dB, as ``code.noise_var`` defines it: Eb is the mean energy of the
+        users who are not silent, before the channel's gains.
     method : str or function, optional
         One of ``code.methods``; the first of them by default. A function gets float64 ``y`` of
-        shape (words, chips), and ``noise_var`` if it has a parameter of that name. It returns +1
-        and -1 in the shape (words, users).
+        shape (words, chips), and ``noise_var`` if it has a parameter of that name. Under fading
+        both are as ``equalize`` returns them. It gets ``amplitude`` likewise, and returns +1 and
+        -1 in the shape (words, users).
+    channel : "awgn", "rayleigh" or function
+        Under ``"rayleigh"`` each chip fades on its own, with mean power 1. A function
+        ``(rng, shape) -> gains`` draws real or complex gains that broadcast to (words, chips).
+        The receiver knows the gains.
+    amplitude : float or (users,) array
+        Zero marks a silent user, whose bits are not counted.
     min_errors, max_words : int
         A point ends at ``min_errors`` wrong words, or at ``max_words`` words. With
         ``min_errors=None`` every point runs exactly ``max_words``.
     sampling : "plain" or "conditional"
         Conditional sampling draws only noise that can cause an error, and weights the result, so
-        a BER of 1e-15 costs no more than 1e-3. It needs a UD code and "fda", "ml" or "peel".
+        a BER of 1e-15 costs no more than 1e-3. It needs a UD code, AWGN, equal amplitudes, and
+        "fda", "ml" or "peel".
     seed : int, optional
         A seed gives the same counts on any number of threads or workers. By default a new one is
         drawn, and kept in the result.
     threads : int
+        The number of threads to work on.
     executor : concurrent.futures.Executor or Dask Client, optional
         Runs the blocks, in place of ``threads``.
     checkpoint : path, optional
@@ -225,17 +266,34 @@ def simulate(
     progress : bool, optional
         By default, a bar appears on a terminal or in a notebook once the work takes a while.
 
+    Returns
+    -------
+    Curve
+        The counts at each point, with the rates and their intervals.
+
+    Raises
+    ------
+    ValueError
+        If the method or the sampling does not suit the set-up, or the checkpoint is of another.
+    concurrent.futures.BrokenExecutor
+        If the executor is lost. The checkpoint keeps what was done.
+
     Examples
     --------
     >>> from udfast import ternary
     >>> curve = simulate(ternary(4), [14, 20], sampling="conditional", min_errors=5000, seed=1)
     >>> [f"{ber:.0e}" for ber in curve.ber]
     ['1e-03', '8e-11']
+    >>> curve = simulate([[1]], 10, channel="rayleigh", min_errors=20_000, seed=1)
+    >>> f"{curve.ber[0]:.3f}"
+    '0.023'
     """
     simulation = Simulation(
         code,
         ebn0_db,
         method=method,
+        channel=channel,
+        amplitude=amplitude,
         min_errors=min_errors,
         max_words=max_words,
         sampling=sampling,

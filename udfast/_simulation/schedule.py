@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass, field
 
 from udfast._code import Code
-from udfast._simulation.channel import Counts
 from udfast._simulation.link import Outcome, Task, block_words
+from udfast._simulation.spreading import Counts
 
 MAX_TASK_BLOCKS = 256
 

@@ -1,0 +1,140 @@
+"""The noise of a Rayleigh channel as it is after equalisation: n / |g|, and its variance.
+
+The power |g|^2 is exponential, by inversion, and the normals n come from the Box-Muller transform.
+No step has a branch, so compilers turn each loop into vector code. Only exactly rounded operations
+occur, so every backend gives the same bits.
+"""
+
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+
+cdef extern from "square_roots.h" nogil:
+    void take_square_roots(float* values, int count)
+
+
+cdef enum:
+    STREAMS = 8  # SFC64 generators that run side by side
+    PAIRS = 128  # of chips in a tile; the two share a radius and an angle
+    TILE = 2 * PAIRS
+
+SEED_WORDS = 3 * STREAMS
+
+
+ctypedef struct Streams:
+    uint64_t a[STREAMS]
+    uint64_t b[STREAMS]
+    uint64_t c[STREAMS]
+    uint64_t counter
+
+
+ctypedef struct Draws:
+    uint32_t powers[TILE]
+    uint32_t radii[PAIRS]
+    uint32_t angles[PAIRS]
+
+
+cdef inline void draw(Streams* streams, Draws* draws) noexcept nogil:
+    cdef uint64_t words[TILE]
+    cdef uint64_t word, b, c
+    cdef int64_t step, lane
+    for step in range(TILE // STREAMS):
+        for lane in range(STREAMS):
+            b, c = streams.b[lane], streams.c[lane]
+            word = streams.a[lane] + b + streams.counter
+            streams.a[lane] = b ^ (b >> 11)
+            streams.b[lane] = c + (c << 3)
+            streams.c[lane] = (c << 24 | c >> 40) + word
+            words[step * STREAMS + lane] = word
+        streams.counter += 1
+    memcpy(draws, words, sizeof(Draws))
+
+
+cdef inline uint32_t bits_of(float value) noexcept nogil:
+    cdef uint32_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    return bits
+
+
+cdef inline float float_of(uint32_t bits) noexcept nogil:
+    cdef float value
+    memcpy(&value, &bits, sizeof(value))
+    return value
+
+
+cdef inline float exponential(uint32_t bits, float fraction) noexcept nogil:
+    """-ln(1 - u), for u = (the top 31 bits + fraction) / 2^31. Both tails keep their precision."""
+    cdef float unit = 1 / 2147483648.0, one = 1, two = 2
+    cdef float u = (<float><int32_t>(bits >> 1) + fraction) * unit
+    cdef uint32_t rest = bits_of((<float><int32_t>(~bits >> 1) + (one - fraction)) * unit)
+    # 1 - u = (1 + excess) / 2^halvings, with 1 + excess between sqrt(1/2) and sqrt(2).
+    cdef uint32_t halvings = (bits_of(1.4142135) - rest) >> 23
+    cdef uint32_t reduced = bits_of(float_of(rest + (halvings << 23)) - one)
+    cdef uint32_t is_small = 0U - <uint32_t>(halvings == 0)
+    cdef float excess = float_of(bits_of(-u) & is_small | reduced & ~is_small)
+    cdef float s = excess / (two + excess)  # ln(1 + excess) = 2 atanh(s)
+    cdef float square = s * s
+    cdef float series = <float>(2 / 7.0) * square + <float>(2 / 5.0)
+    series = (series * square + <float>(2 / 3.0)) * square + two
+    return <float><int32_t>halvings * <float>0.6931471805599453 - series * s
+
+
+cdef inline float sine(float angle) noexcept nogil:
+    """For angles within +-pi / 2, by its Taylor series."""
+    cdef float square = angle * angle
+    cdef float series = <float>(-1 / 39916800.0) * square + <float>(1 / 362880.0)
+    series = (series * square - <float>(1 / 5040.0)) * square + <float>(1 / 120.0)
+    return ((series * square - <float>(1 / 6.0)) * square + <float>1) * angle
+
+
+cdef inline void fill_tile(
+    Streams* streams, double noise_var, float* noise, double* variances
+) noexcept nogil:
+    cdef Draws draws
+    cdef float losses[TILE]  # 1 / |g|^2
+    cdef float sizes[TILE]
+    cdef float fraction, squared_radius, angle, cosine, one = 1, right_angle = 1.5707963267948966
+    cdef int64_t pair, chip
+    draw(streams, &draws)
+    for pair in range(PAIRS):
+        # An angle's low bits hardly turn it, so they also refine the deepest fades and the tails.
+        fraction = <float><int32_t>(draws.angles[pair] & 0xFFFFU | 1U) * <float>(1 / 65536.0)
+        squared_radius = <float>2 * exponential(draws.radii[pair], fraction)
+        losses[pair] = one / exponential(draws.powers[pair], fraction)
+        losses[PAIRS + pair] = one / exponential(draws.powers[PAIRS + pair], fraction)
+        sizes[pair] = squared_radius * losses[pair]
+        sizes[PAIRS + pair] = squared_radius * losses[PAIRS + pair]
+    take_square_roots(sizes, TILE)
+    for pair in range(PAIRS):
+        angle = <float><int32_t>draws.angles[pair] * (right_angle * <float>(1 / 2147483648.0))
+        cosine = sine(right_angle - float_of(bits_of(angle) & 0x7FFFFFFFU))
+        noise[pair] = sizes[pair] * sine(angle)
+        # The radius left one bit, which picks the half of the circle.
+        noise[PAIRS + pair] = sizes[PAIRS + pair] * float_of(
+            bits_of(cosine) ^ draws.radii[pair] << 31
+        )
+    for chip in range(TILE):
+        variances[chip] = noise_var * losses[chip]
+
+
+def fill(const uint64_t[::1] seed, double noise_var, float[::1] noise, double[::1] variances):
+    """Sets `noise` to n / |g| for standard normal n, and `variances` to `noise_var` / |g|^2.
+
+    `seed` holds SEED_WORDS random words: the states a, b and c of the generators.
+    """
+    cdef Streams streams
+    cdef float last_noise[TILE]
+    cdef double last_variances[TILE]
+    cdef int64_t tile, count = noise.shape[0]
+    cdef int64_t rest = count % TILE
+    if seed.shape[0] != 3 * STREAMS or variances.shape[0] != count:
+        raise ValueError("the arrays do not fit")
+    with nogil:
+        memcpy(&streams, &seed[0], 3 * STREAMS * sizeof(uint64_t))
+        streams.counter = 1
+        for tile in range(count // TILE):
+            fill_tile(&streams, noise_var, &noise[tile * TILE], &variances[tile * TILE])
+        if rest:
+            fill_tile(&streams, noise_var, last_noise, last_variances)
+            memcpy(&noise[count - rest], last_noise, rest * sizeof(float))
+            memcpy(&variances[count - rest], last_variances, rest * sizeof(double))

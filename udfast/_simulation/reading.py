@@ -1,0 +1,244 @@
+"""Reads saved curves: CSV, also after a spreadsheet has saved it again, .mat, and pickles."""
+
+import csv
+import io
+import itertools
+import os
+import pickle
+import re
+from collections.abc import Iterator
+from decimal import Decimal, DecimalException
+from typing import IO, Any
+
+import numpy as np
+
+from udfast._files import matlab
+from udfast._files.lines import text_encoding
+from udfast._simulation.curve import ARRAY_TYPES, FORMAT, MAT_VARIABLE, Curve, _unpickle
+from udfast._simulation.text import unescape_formula
+
+MAX_BYTES = 2**28
+HEAD_BYTES = 128  # enough to tell the encoding, and within the header
+NAMES = ("code", "method", "sampling", "channel")
+WHOLE_SETTINGS = ("chips", "seed", "format")
+FORMAT_1_IMPLIES = {"channel": "awgn", "amplitude": "1"}
+COLUMNS = (*ARRAY_TYPES, *NAMES, *WHOLE_SETTINGS, "amplitude", "users", "bit_errors")
+HEADER = re.compile(r"^[^\r\n]*\bsquared_errors\b[^\r\n]*", re.MULTILINE)
+RETURN_STAND_IN = "\ud800"  # no decoded text holds a lone surrogate
+DAMAGE = (pickle.UnpicklingError, EOFError, TypeError, AttributeError, LookupError, OverflowError)
+
+Record = dict[str, Any]
+
+
+def _check_format(version: int) -> None:
+    if version > FORMAT:
+        raise ValueError(f"its curves are in format {version}; upgrade udfast to open them")
+
+
+def _checked(curve: Curve) -> Curve:
+    """Refuses counts that no simulation gives."""
+    shape = curve.ebn0_db.shape
+    columns = (curve.words, curve.word_errors, curve.squared_errors, curve.weight)
+    if (
+        len(shape) != 1
+        or any(column.shape != shape for column in columns)
+        or curve.user_errors.shape[:-1] != shape
+        or np.shape(curve.amplitude) not in ((), (curve.users,))
+    ):
+        raise ValueError("the sizes of its arrays do not agree")
+    conditions = (
+        np.isfinite(curve.ebn0_db) & (curve.weight > 0) & (curve.weight <= 1),
+        (curve.words > 0) & (curve.words >= curve.word_errors),
+        (curve.user_errors >= 0) & (curve.user_errors <= curve.word_errors[:, None]),
+        (curve.word_errors <= curve.bit_errors) & (curve.bit_errors <= curve.squared_errors),
+        np.isfinite(curve.amplitude) & (np.min(curve.amplitude) >= 0) & np.any(curve.amplitude),
+    )
+    if not all(np.all(condition) for condition in conditions):
+        raise ValueError("it is damaged: its counts contradict each other")
+    return curve
+
+
+def _whole(text: str) -> int:
+    """Also as 1.00E+07, which a spreadsheet makes of it."""
+    number = Decimal(text)
+    if number.adjusted() > 4000 or number != number.to_integral_value():
+        raise ValueError(text)
+    return int(number)
+
+
+def _cell(name: str, text: str, version: int) -> Any:
+    if name in NAMES:
+        if version > 1:
+            return unescape_formula(text)
+        return re.sub(r"^'(?=\s*[-=+@])", "", text)
+    number = float if name in ("ebn0_db", "weight", "amplitude") else _whole
+    try:
+        plain = text.replace(",", ".").replace("\u2212", "-")
+        values = [number(item) for item in plain.split()]
+        if name == "user_errors" or (name == "amplitude" and len(values) > 1):
+            return values
+        (value,) = values
+    except (ValueError, DecimalException):
+        raise ValueError(f"its {name} is {text!r:.40}, which is not a fitting number") from None
+    return value
+
+
+def _record(header: list[str], cells: list[str]) -> Record:
+    texts = dict(zip(header, cells, strict=False))
+    version = _cell("format", texts.get("format", ""), FORMAT)
+    _check_format(version)
+    if version == 1:
+        texts = FORMAT_1_IMPLIES | texts
+    if missing := [name for name in COLUMNS if name not in texts]:
+        raise ValueError(f"it has no {missing[0]}")
+    record = {name: _cell(name, texts[name], version) for name in COLUMNS}
+    errors = record["user_errors"]
+    if (len(errors), sum(errors)) != (record["users"], record.pop("bit_errors")):
+        raise ValueError("it is cut short or damaged: user_errors does not add up to bit_errors")
+    return record
+
+
+def _records(text: str) -> Iterator[Record]:
+    if "\n" not in text:
+        text = text.replace("\r", "\n")
+    if (found := HEADER.search(text)) is None:
+        raise ValueError("it holds no curves; udfast ber --csv and Curve.to_csv write them")
+    separator = max(",;\t", key=found[0].count)
+    first_line = text.count("\n", 0, found.start())
+    # Format 1 left a name's carriage return unquoted.
+    text = re.sub(r"\r(?!\r*(\n|\Z))", RETURN_STAND_IN, text[found.start() :])
+    header: list[str] = []
+    limit = csv.field_size_limit(MAX_BYTES)  # user_errors has a count for every user
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+    try:
+        for row in reader:
+            cells = [cell.replace(RETURN_STAND_IN, "\r") for cell in row]
+            names = [cell.strip(' "\ufeff').lower() for cell in cells]
+            if "ebn0_db" in names and "squared_errors" in names:  # again, where files were joined
+                header = names
+            elif "".join(cells).strip(" \t\x1a") and not cells[0].startswith("#"):
+                yield _record(header, cells)
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"line {first_line + reader.line_num}: {error}") from None
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _setup(record: Record) -> Record:
+    return {name: value for name, value in record.items() if name not in ARRAY_TYPES}
+
+
+def _split(records: list[Record]) -> list[list[Record]]:
+    """Parts the curves that have one name and seed, such as those of two unnamed matrices."""
+    points = [record["ebn0_db"] for record in records]
+    seen = dict(zip(points, records, strict=True))
+    if all(seen[point] == record for point, record in zip(points, records, strict=True)):
+        return [records]  # within a curve, a point that recurs has the same counts
+    count = len(points)
+    period = next(n for n in range(1, count + 1) if points == points[:n] * (count // n))
+    restarts = [n for n in range(1, count) if points[n] <= points[n - 1]]
+    starts = [0, *(range(period, count, period) if period < count else restarts), count]
+    return [records[start:stop] for start, stop in itertools.pairwise(starts)]
+
+
+def _from_csv(contents: bytes, encoding: str) -> Iterator[Curve]:
+    try:
+        text = contents.decode(encoding)
+    except UnicodeDecodeError:  # only a name can be in a spreadsheet's legacy code page
+        text = contents.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    for setup, run in itertools.groupby(list(_records(text)), _setup):
+        settings = {name: setup[name] for name in setup if name not in ("format", "users")}
+        for records in _split(list(run)):
+            yield Curve(**settings, **{name: [r[name] for r in records] for name in ARRAY_TYPES})
+
+
+def _from_mat(contents: bytes) -> Iterator[Curve]:
+    structs = matlab.load_variable(io.BytesIO(contents), MAT_VARIABLE)
+    if not isinstance(structs, np.ndarray) or "format" not in (structs.dtype.names or ()):
+        raise ValueError(f"it has no variable {MAT_VARIABLE} as udfast writes it")
+    for struct in structs.flat:
+        _check_format(int(struct["format"].item()))
+        arrays = {name: struct[name].ravel() for name in ARRAY_TYPES}
+        yield Curve(
+            **{name: "".join(struct[name].flat) for name in NAMES},
+            **{name: int(struct[name].item()) for name in ("chips", "seed")},
+            **arrays | {"user_errors": struct["user_errors"]},
+            amplitude=struct["amplitude"].squeeze(),
+        )
+
+
+class _CurveUnpickler(pickle.Unpickler):
+    """A pickle can name any function to call. This one may only make curves."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) != (_unpickle.__module__, _unpickle.__name__):
+            raise ValueError("it is a pickle of something else than a curve or a list of curves")
+        return lambda version, values: _unpickle(version, values)  # a pickle may alter what it gets
+
+
+def _from_pickle(contents: bytes) -> list[Curve]:
+    found = _CurveUnpickler(io.BytesIO(contents)).load()
+    curves = list(found) if isinstance(found, list | tuple) else [found]
+    if not all(isinstance(curve, Curve) for curve in curves):
+        raise ValueError("it is a pickle of something else than a curve or a list of curves")
+    return curves
+
+
+def _curves(contents: bytes) -> list[Curve]:
+    if len(contents) > MAX_BYTES:
+        raise ValueError(f"it is larger than the limit of {MAX_BYTES >> 20} MB")
+    if contents.startswith(b"MATLAB"):
+        return list(_from_mat(contents))
+    if contents.startswith(pickle.PROTO):
+        return _from_pickle(contents)
+    if contents.startswith(b'{"format": "udfast simulation checkpoint"'):
+        raise ValueError("it is a checkpoint; run its simulation again, and save that curve")
+    return list(_from_csv(contents, text_encoding(contents[:HEAD_BYTES]) or "utf-8"))
+
+
+def curves_in(file: IO[bytes], name: str) -> list[Curve]:
+    """``name`` is for the messages."""
+    try:
+        curves = [_checked(curve) for curve in _curves(file.read(MAX_BYTES + 1))]
+    except ValueError as error:
+        raise ValueError(f"cannot read curves from {name}: {error}") from error
+    except DAMAGE as error:
+        raise ValueError(f"cannot read curves from {name}: it is damaged ({error!s:.80})") from error
+    if not curves:
+        raise ValueError(f"cannot read curves from {name}: it holds no point")
+    return curves
+
+
+def read_curves(path: "str | os.PathLike[str]") -> list[Curve]:
+    """The curves in a saved file, in the order in which they were written.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV or .mat file from ``Curve.to_csv``, ``udfast ber`` or ``udfast paper``, or a pickle
+        of a curve or of a list of them. The contents tell which, and not the name. A .mat file
+        needs the extra ``mat``.
+
+    Returns
+    -------
+    list of Curve
+        With the exact counts, from which the rates and intervals follow.
+
+    Raises
+    ------
+    ValueError
+        If the file holds no curves, is damaged, or is in the format of a later release.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, udfast
+    >>> curve = udfast.simulate(udfast.ternary(2), [6, 8], seed=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     curve.to_csv(path := pathlib.Path(folder, "ber.csv"))
+    ...     read_curves(path) == [curve]
+    True
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file's path, not {path!r:.60}")
+    with open(path, "rb") as file:
+        return curves_in(file, os.fspath(path))
