@@ -11,8 +11,9 @@ from udfast._backend import backend
 from udfast._cli import codes, options
 from udfast._code import Code
 from udfast._simulation import plots
-from udfast._simulation.curve import Curve, csv_text, write_text
+from udfast._simulation.curve import Curve, csv_text
 from udfast._simulation.run import MAX_POINTS, MAX_WORDS, MIN_ERRORS, SAMPLINGS, Simulation
+from udfast._simulation.text import write_text
 from udfast._simulation.throughput import seconds_per_vector
 
 DEFAULT_POINTS = 10

@@ -9,7 +9,7 @@ from udfast import _checks
 from udfast._cli import options
 from udfast._paper import claims, figures, tables
 from udfast._simulation import plots, simulate
-from udfast._simulation.curve import table_text, write_text
+from udfast._simulation.text import table_text, write_text
 from udfast._work.progress import Progress
 
 SEED = 2018

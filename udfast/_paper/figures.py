@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import udfast
 from udfast._code import Code
 from udfast._simulation import plots
-from udfast._simulation.curve import Curve, csv_text, write_text
-from udfast._simulation.receivers import SAFE_BELOW_ONE
+from udfast._simulation.conditional import SAFE_BELOW_ONE
+from udfast._simulation.curve import Curve, csv_text
+from udfast._simulation.text import write_text
 
 Simulate = Callable[..., Curve]  # ``simulate``, with its seed and its threads chosen
 WRONG_WORDS = 2000

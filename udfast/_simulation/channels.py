@@ -29,7 +29,9 @@ class Channel:
     fades = False
     allows_float32 = True
 
-    def draw_noise(self, rng: np.random.Generator, noise: Array, noise_var: float) -> Floats | float:
+    def draw_noise(
+        self, rng: np.random.Generator, noise: Array, noise_var: float
+    ) -> Floats | float:
         """Fills ``noise``, in units of sqrt(noise_var). Returns the variance of each chip."""
         if noise.dtype == np.float32:
             normals.fill(rng.bit_generator, noise.reshape(-1))

@@ -12,7 +12,7 @@ from udfast._files.matlab import scipy_io
 from udfast._simulation.intervals import ber_interval
 from udfast._simulation.plots import plot_rates
 from udfast._simulation.text import printable, table_text, write_text
-from udfast._types import Floats, Integers
+from udfast._types import Array, Floats
 from udfast._work.atomic import atomic_write
 
 if TYPE_CHECKING:
@@ -78,10 +78,10 @@ class Curve:
     sampling: str
     seed: int
     ebn0_db: Floats
-    words: Integers
-    word_errors: Integers
-    user_errors: Integers
-    squared_errors: Integers
+    words: Array
+    word_errors: Array
+    user_errors: Array
+    squared_errors: Array
     weight: Floats
     channel: str = "awgn"
     amplitude: float | Floats = 1.0
@@ -115,7 +115,7 @@ class Curve:
         return int(np.count_nonzero(np.broadcast_to(self.amplitude, self.users)))
 
     @property
-    def bit_errors(self) -> Integers:
+    def bit_errors(self) -> Array:
         """The wrong bits of all users together.
 
         Returns
@@ -129,7 +129,7 @@ class Curve:
         >>> curve.bit_errors.tolist()
         [0]
         """
-        errors: Integers = self.user_errors.sum(axis=1)
+        errors: Array = self.user_errors.sum(axis=1)
         return errors
 
     @property
@@ -299,7 +299,9 @@ class Curve:
 
     def _plain(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return values | {name: np.asarray(values[name]).tolist() for name in (*ARRAY_TYPES, "amplitude")}
+        return values | {
+            name: np.asarray(values[name]).tolist() for name in (*ARRAY_TYPES, "amplitude")
+        }
 
     def __eq__(self, other: object) -> bool:
         return self._plain() == other._plain() if isinstance(other, Curve) else NotImplemented

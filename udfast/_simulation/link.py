@@ -82,7 +82,9 @@ class Link:
             poll()
         return Outcome(blocks, time.perf_counter() - start)
 
-    def send(self, key: tuple[int, ...], noise_var: float, y: Array) -> tuple[Array, Floats | float]:
+    def send(
+        self, key: tuple[int, ...], noise_var: float, y: Array
+    ) -> tuple[Array, Floats | float]:
         """Fills ``y`` from the stream of ``key``. Returns the packed words and the variances."""
         rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
         sigma = math.sqrt(noise_var)

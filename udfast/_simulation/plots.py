@@ -148,7 +148,12 @@ def _picture(code: Any) -> tuple[Array, int, int, int]:
         entries = structure.entries() if structure else _checks.integer_matrix(code)
         shape, step = entries.shape, -(-max(entries.shape) // MAX_PIXELS)
         pixels = entries[::step, ::step]
-    return pixels, shape[0], shape[1], max(-int(entries.min(initial=0)), int(entries.max(initial=1)))
+    return (
+        pixels,
+        shape[0],
+        shape[1],
+        max(-int(entries.min(initial=0)), int(entries.max(initial=1))),
+    )
 
 
 def plot_matrix(code: Code | ArrayLike, ax: "Axes | None" = None) -> "Axes":

@@ -203,7 +203,9 @@ def curves_in(file: IO[bytes], name: str) -> list[Curve]:
     except ValueError as error:
         raise ValueError(f"cannot read curves from {name}: {error}") from error
     except DAMAGE as error:
-        raise ValueError(f"cannot read curves from {name}: it is damaged ({error!s:.80})") from error
+        raise ValueError(
+            f"cannot read curves from {name}: it is damaged ({error!s:.80})"
+        ) from error
     if not curves:
         raise ValueError(f"cannot read curves from {name}: it holds no point")
     return curves

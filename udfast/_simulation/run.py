@@ -98,8 +98,8 @@ class Simulation:
         ebn0_db: ArrayLike,
         *,
         method: Method | None,
-        channel: str | GainFunction,
-        amplitude: ArrayLike,
+        channel: str | GainFunction = "awgn",
+        amplitude: ArrayLike = 1.0,
         min_errors: float | None,
         max_words: float,
         sampling: str,
@@ -119,7 +119,9 @@ class Simulation:
         if method is None:
             method = _default_method(self.code, checkpoint)
         receiver, medium = Receiver(self.code, method, amplitudes), channel_of(channel)
-        self.link = Link(Spreader(self.code), medium, receiver, sampling == "conditional", first_seed)
+        self.link = Link(
+            Spreader(self.code), medium, receiver, sampling == "conditional", first_seed
+        )
         self._weights = [1.0] * len(values)
         if self.link.conditional:
             check_conditional(receiver, medium)

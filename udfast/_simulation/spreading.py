@@ -9,7 +9,7 @@ import numpy as np
 from udfast._algebra.sparse import SparseRows
 from udfast._backend import simd_kernel
 from udfast._code import Code, structure_of
-from udfast._types import Array, Floats, Integers, Symbols
+from udfast._types import Array, Floats, Symbols
 
 MAX_STEP_CHIP = 2**15 - 1  # the kernel sums in 16 bits
 MAX_SINGLE_CHIP = 2**14  # float32 resolves 0.002 here, and far less on a typical word
@@ -24,7 +24,7 @@ class Counts(NamedTuple):
     words: int
     word_errors: int
     squared_errors: int  # the sum over the words of the square of their bit errors
-    user_errors: Integers
+    user_errors: Array
 
     @classmethod
     def none(cls, users: int) -> Self:
@@ -56,7 +56,7 @@ def _slices(code: Code) -> Iterator[SparseRows]:
         top += len(starts) - 1
 
 
-def _steps(rows: SparseRows) -> tuple[Integers, Array, Integers]:
+def _steps(rows: SparseRows) -> tuple[Array, Array, Array]:
     """How often each row changes from one user to the next, after which users, and by how much."""
     row, place, entry = rows.row_numbers(), rows.places, rows.entries
     # Each entry has a step before it and one after it. Between neighbours the two are one.
