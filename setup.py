@@ -71,9 +71,8 @@ def inputs_of(source: Path) -> list[Path]:
         for package, names in re.findall(r"^(?:from (\S+) )?cimport (.+)", text, re.MULTILINE):
             modules = [package, *(f"{package}.{name}" for name in re.findall(r"[\w.]+", names))]
             files += [module.strip(".").replace(".", "/") + ".pxd" for module in modules]
-        nearby = {
-            folder / file for folder in (path.parent, *CYTHON_PATH, *C_PATH) for file in files
-        }
+        folders = (path.parent, *CYTHON_PATH, *C_PATH)
+        nearby = {Path(os.path.normpath(folder / file)) for folder in folders for file in files}
         found += [other for other in sorted(nearby) if other.is_file() and other not in found]
     return found
 
@@ -92,7 +91,7 @@ class Kernel(Extension):
         super().__init__(
             name or f"udfast._kernels.{pyx.stem}",
             [pyx.as_posix()],
-            include_dirs=[str(folder) for folder in C_PATH],
+            include_dirs=[str(folder) for folder in (*C_PATH, pyx.parent)],
             define_macros=macros + [("Py_LIMITED_API", "0x030B0000")] * STABLE_ABI,
             py_limited_api=STABLE_ABI,
         )
@@ -131,6 +130,8 @@ def translate(wanted: list[Kernel], force: bool) -> None:
     for kernel in wanted:
         kernel.sources = [kernel.c_file.as_posix()]
         kernel.depends = [path.as_posix() for path in inputs_of(kernel.pyx) if path.suffix == ".h"]
+        for header in kernel.depends:  # Cython's copies would go stale, and hide the originals
+            (BUILD / kernel.backend / header).unlink(missing_ok=True)
 
 
 class BuildLibrary(build_ext):
