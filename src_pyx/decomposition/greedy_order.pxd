@@ -1,0 +1,10 @@
+from libc.stdint cimport int64_t
+
+from decomposition.recipes cimport Order, Recipe
+from decomposition.types cimport Block, Request
+
+
+cdef extern int find_order(
+    const Block* block, const Request* request, const Recipe* recipe, double max_pairs,
+    int64_t max_steps, Order* order,
+) noexcept nogil

@@ -1,0 +1,214 @@
+"""Tries greedy orders under several rules, and with users taken out, and keeps the cheapest.
+
+The effort is in proportion to the cost of the best plan so far, up to a limit.
+"""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
+
+from decomposition.greedy_order cimport find_order
+from decomposition.pool cimport Pool, allocate, release_all
+from decomposition.recipes cimport CHIP_RULES, FEWEST_USERS, SWEEP, Order, Recipe, allocate_order
+from decomposition.types cimport (
+    DONE, MAX_TAKEN_OUT, NO_MEMORY, OVER_BUDGET, PAIRS_PER_STATE, Block, Lines, Request,
+    user_values,
+)
+
+
+cdef enum:
+    MIN_STEPS = 1_000_000  # of a whole matrix; a step takes a few nanoseconds
+    MAX_STEPS = 25_000_000
+    STEPS_PER_USER = 2000  # beyond MAX_STEPS, so that one order of a huge matrix can finish
+    STEPS_PER_PAIR = 2
+    MAX_OVERLAP_STEPS = 50_000_000
+    RESTARTS = 90
+    # Estimates are upper bounds. Those that exceed the budget by more than this are not built.
+    OVERESTIMATE = 256
+    BOUNDED_OVERESTIMATE = 1 << 24
+
+
+cdef struct OrderSearch:
+    const Block* block
+    const Request* request
+    double min_steps
+    int64_t max_steps
+    int status  # DONE, unless memory has run out or the caller has interrupted
+    Order trial
+    Order* best
+    Recipe recipe  # of the best
+    double cost  # of the best; at first, the most that is worth building
+    bint found
+
+
+cdef bint goes_on(const OrderSearch* search) noexcept nogil:
+    cdef double worthwhile = search.min_steps + STEPS_PER_PAIR * search.cost
+    if search.status != DONE or search.trial.steps > search.max_steps:
+        return False
+    return not search.found or search.trial.steps < worthwhile
+
+
+cdef double excess(const OrderSearch* search, const Order* order) noexcept nogil:
+    """The memory of a plan, relative to the budget; but at least 1."""
+    return max(max(order.pairs, PAIRS_PER_STATE * order.states) / search.request.max_pairs, 1)
+
+
+cdef bint attempt(OrderSearch* search, Recipe recipe) noexcept nogil:
+    """Whether this recipe is the best so far."""
+    cdef Order* trial = &search.trial
+    cdef double cases = 1
+    cdef int _user
+    if not goes_on(search):
+        return False
+    for _user in range(recipe.taken_out):
+        cases *= user_values(search.request)
+    cdef int status = find_order(
+        search.block, search.request, &recipe, search.cost / cases, search.max_steps, trial
+    )
+    if status != DONE:
+        search.status = DONE if status == OVER_BUDGET else status
+        return False
+    cdef double cost = cases * trial.pairs
+    if search.found and cost * excess(search, trial) >= search.cost:
+        return False
+    search.found, search.recipe, search.cost = True, recipe, cost * excess(search, trial)
+    search.best.merge_count, search.best.pairs = trial.merge_count, trial.pairs
+    search.best.states = trial.states
+    memcpy(search.best.children, trial.children, 2 * trial.merge_count * sizeof(int32_t))
+    memcpy(search.best.forecast, trial.forecast, 2 * trial.merge_count * sizeof(double))
+    memcpy(search.best.blame, trial.blame, search.block.users * sizeof(double))
+    return True
+
+
+cdef int take_greatest(double* scores, int count) noexcept nogil:
+    cdef int best = 0, index
+    for index in range(count):
+        if scores[index] > scores[best]:
+            best = index
+    scores[best] = -INFINITY
+    return best
+
+
+cdef inline int length(Lines lines, int index) noexcept nogil:
+    return lines.starts[index + 1] - lines.starts[index]
+
+
+cdef void score_strangers(
+    const Block* block, int chip, int max_weight, int32_t* overlaps, double* scores
+) noexcept nogil:
+    """A user is a stranger in a chip if it misses chips that most of the others there have."""
+    cdef Lines rows = block.rows, columns = block.columns
+    cdef int at, inner, user, members = 0, phase
+    cdef double usual = 0, own, majority
+    for phase in range(4):  # count the overlaps, add them up, compare each user, and clear them
+        for at in range(rows.starts[chip], rows.starts[chip + 1]):
+            user, own = rows.places[at], 0
+            if length(columns, user) > max_weight:
+                continue
+            members += phase == 0
+            for inner in range(columns.starts[user], columns.starts[user + 1]):
+                if phase == 0:
+                    overlaps[columns.places[inner]] += 1
+                elif phase == 3:
+                    overlaps[columns.places[inner]] = 0
+                elif 2 * overlaps[columns.places[inner]] > members:
+                    majority = 2.0 * overlaps[columns.places[inner]] / members - 1
+                    own += majority if phase == 2 else majority / overlaps[columns.places[inner]]
+            if phase == 1:
+                usual += own
+            elif phase == 2:
+                scores[user] = max(scores[user], usual - own)
+
+
+cdef void score_misfits(const Block* block, int32_t* overlaps, double* scores) noexcept nogil:
+    """How badly each user fits the structure of the others: it is too dense, or a stranger."""
+    cdef int user, chip, usual = 0, _rank
+    cdef double steps = 0
+    for user in range(block.users):
+        scores[user] = length(block.columns, user)
+    for _rank in range(min(MAX_TAKEN_OUT + 1, block.users)):
+        usual = length(block.columns, take_greatest(scores, block.users))
+    for user in range(block.users):
+        scores[user] = 0
+        steps += 4.0 * min(length(block.columns, user), usual) * length(block.columns, user)
+    if steps < MAX_OVERLAP_STEPS:
+        for chip in range(block.chips):
+            score_strangers(block, chip, 2 * usual, overlaps, scores)
+    for user in range(block.users):
+        scores[user] += max(length(block.columns, user) - usual, 0)
+
+
+cdef void take_out_misfits(OrderSearch* search, int most, double* scores) noexcept nogil:
+    cdef Recipe recipe
+    cdef int index
+    memset(&recipe, 0, sizeof(recipe))
+    for index in range(most):
+        recipe.users_out[index] = take_greatest(scores, search.block.users)
+        recipe.taken_out, recipe.rule = index + 1, FEWEST_USERS
+        attempt(search, recipe)
+        recipe.rule = SWEEP
+        attempt(search, recipe)
+    for index in reversed(range(search.recipe.taken_out - 1)):  # some were innocent
+        recipe = search.recipe
+        recipe.taken_out -= 1
+        recipe.users_out[index] = recipe.users_out[recipe.taken_out]
+        attempt(search, recipe)
+
+
+cdef void save_memory(OrderSearch* search, int most) noexcept nogil:
+    """A user with a changed sign doubles the states of each cluster that holds it."""
+    cdef Recipe recipe
+    cdef double* blame = search.best.blame
+    cdef int user, index
+    while search.found and excess(search, search.best) > 1 and search.recipe.taken_out < most:
+        recipe, user = search.recipe, take_greatest(blame, search.block.users)
+        for index in range(recipe.taken_out):
+            if recipe.users_out[index] == user:
+                return
+        recipe.users_out[recipe.taken_out] = user
+        recipe.taken_out += 1
+        if not attempt(search, recipe):
+            return
+
+
+cdef int run(OrderSearch* search, Pool* pool) noexcept nogil:
+    cdef const Block* block = search.block
+    cdef int most = min(search.request.max_taken_out, MAX_TAKEN_OUT, block.users // 2), index
+    cdef Recipe recipe
+    cdef int32_t* overlaps = <int32_t*>allocate(pool, block.chips, 4)
+    cdef double* scores = <double*>allocate(pool, block.users, 8)
+    allocate_order(pool, &search.trial, block.users)
+    if pool.failed:
+        return NO_MEMORY
+    memset(&recipe, 0, sizeof(recipe))
+    for index in range(CHIP_RULES):
+        recipe.rule = index
+        attempt(search, recipe)
+    if most and goes_on(search):
+        score_misfits(block, overlaps, scores)
+        take_out_misfits(search, most, scores)
+        save_memory(search, most)
+    for index in range(RESTARTS if block.users > 3 else 0):
+        recipe = search.recipe
+        recipe.rule, recipe.seed = index % CHIP_RULES, 1 + index // CHIP_RULES
+        attempt(search, recipe)
+    return OVER_BUDGET if search.status == DONE and not search.found else search.status
+
+
+cdef public int choose_order(
+    Block* block, const Request* request, double share, Order* order
+) noexcept nogil:
+    """Also sets the block's users taken out. `share` is its part of the least effort."""
+    cdef OrderSearch search
+    cdef Pool pool = Pool(NULL, False)
+    cdef double slack = OVERESTIMATE if request.bound < 0 else BOUNDED_OVERESTIMATE
+    memset(&search, 0, sizeof(search))
+    search.block, search.request, search.best = block, request, order
+    search.min_steps = MIN_STEPS * share
+    search.max_steps = MAX_STEPS + STEPS_PER_USER * <int64_t>block.users
+    search.cost = slack * request.max_work / block.copies
+    cdef int status = run(&search, &pool)
+    release_all(&pool)
+    block.taken_out = search.recipe.taken_out
+    memcpy(block.users_out, search.recipe.users_out, sizeof(block.users_out))
+    return OVER_BUDGET if status == DONE and excess(&search, order) > slack else status
