@@ -1,8 +1,9 @@
-"""One round of parity peeling: finds the columns that some combination of rows proves even.
+"""Elimination modulo a power of two: one round of parity peeling, and an echelon form.
 
-Each row of the tableau holds w C and then w, for some integer w, modulo 2^16 or 2^64. Gauss-Jordan
-elimination takes pivots of the least power of two. When that power rises, the finished rows are
-doubled to match, so that in the end one bit tells which entries of a row are "odd".
+Peeling finds the columns that some combination of rows proves even. Each row of the tableau holds
+w C and then w, for some integer w, modulo 2^16 or 2^64. Gauss-Jordan elimination takes pivots of
+the least power of two. When that power rises, the finished rows are doubled to match, so that in
+the end one bit tells which entries of a row are "odd".
 """
 
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
@@ -19,6 +20,7 @@ ctypedef fused residue:
 
 cdef enum:
     POLL_STEPS = 10_000_000
+    FROZEN = 2  # in place of True: a finished row that later pivots leave alone
 
 
 cdef inline uint64_t inverse_of_odd(uint64_t a) noexcept nogil:
@@ -55,6 +57,8 @@ cdef int64_t eliminate(
         support[size] = index
         size += pivot[index] != 0
     for row in range(tableau.shape[0]):
+        if finished[row] == FROZEN:
+            continue
         target = &tableau[row, 0]
         entry = target[column] >> level
         # Of a finished row only the parity matters.
@@ -93,7 +97,7 @@ def reduce_rows(
     residue[:, ::1] tableau, int users, const int64_t[::1] row_order,
     const int64_t[::1] column_weights, poll,
 ):
-    """Returns `(t, rows, columns)`: in each such row, only that column has bit t set."""
+    """Returns `(t, rows, columns, rank)`: in each such row, only that column has bit t set."""
     cdef int chips = <int>tableau.shape[0], level = 0, next_level, row, column, index, odd
     cdef signed char[::1] finished = np.zeros(chips, np.int8)
     cdef int64_t[::1] pivots = np.full(chips, -1, np.int64)
@@ -131,4 +135,33 @@ def reduce_rows(
             if odd != 1:
                 pivots[row] = -1
     rows = np.flatnonzero(np.asarray(pivots) >= 0)
-    return level, rows, np.asarray(pivots)[rows]
+    return level, rows, np.asarray(pivots)[rows], np.count_nonzero(finished)
+
+
+def echelon_form(
+    uint64_t[:, ::1] tableau, const int64_t[::1] row_order, const int64_t[::1] column_weights, poll
+):
+    """Returns the pivots' `(rows, columns)`. A row is zero in the earlier pivots' columns."""
+    cdef int chips = <int>tableau.shape[0], users = <int>tableau.shape[1], rank = 0
+    cdef int level, row, column, index
+    cdef signed char[::1] finished = np.zeros(chips, np.int8)
+    cdef int64_t[:, ::1] pivots = np.empty((2, chips), np.int64)
+    cdef int32_t[::1] support = np.empty(users + 1, np.int32)
+    cdef Poller poller = new_poller(poll, POLL_STEPS)
+    with nogil:
+        while True:
+            level = lowest_level(tableau, users, &finished[0])
+            if level < 0:
+                break
+            for index in range(chips):
+                row = <int>row_order[index]
+                if finished[row]:
+                    continue
+                column = choose_pivot(&tableau[row, 0], users, level, &column_weights[0])
+                if column >= 0:
+                    finished[row], pivots[0, rank], pivots[1, rank] = FROZEN, row, column
+                    rank += 1
+                    charge(
+                        &poller, eliminate(tableau, row, column, level, &finished[0], &support[0])
+                    )
+    return tuple(np.asarray(pivots)[:, :rank])

@@ -4,6 +4,9 @@ It starts from all of Z^K and imposes one chip after the other by unimodular ste
 missed. Two devices keep its entries small whatever those of C are. A chip with large values is
 imposed a few bits at a time, as a congruence. And a last basis vector is dropped when its
 Gram-Schmidt length exceeds sqrt(K), as no witness can then involve it.
+
+With many chips and few free users, the lattices on the way are far larger than the last. It is
+then quicker to start from an echelon form, with the free users alone, and add the others in turn.
 """
 
 import math
@@ -11,6 +14,7 @@ import math
 import numpy as np
 
 from udfast._algebra.gram_schmidt import gram_schmidt_with_error_bound
+from udfast._algebra.peeling import triangular_congruences
 from udfast._kernels.lattice_reduction import reduce_basis
 from udfast._types import Array, Matrix
 from udfast._work.workers import Poll
@@ -41,13 +45,13 @@ def _values(basis: Matrix, chip: Array) -> Array:
     return values // max(1, math.gcd(*values.tolist()))
 
 
-def _make_divisible(basis: Matrix, values: Array) -> Matrix:
-    """The sublattice on which ``values``, of which some are odd, vanish modulo MODULUS."""
-    residues = (values % MODULUS).astype(np.int64)
-    pivot = int(np.argmax(residues % 2))
-    multiples = residues * pow(int(residues[pivot]), -1, MODULUS)
-    multiples = (multiples + MODULUS // 2) % MODULUS - MODULUS // 2
-    multiples[pivot] = 1 - MODULUS
+def _make_divisible(basis: Matrix, values: Array, modulus: int = MODULUS) -> Matrix:
+    """The sublattice on which ``values``, of which some are odd, vanish modulo a power of two."""
+    residues = (values % modulus).astype(np.int64)
+    pivot = int(np.flatnonzero(residues % 2)[-1])
+    multiples = residues * pow(int(residues[pivot]), -1, modulus)
+    multiples = (multiples + modulus // 2) % modulus - modulus // 2
+    multiples[pivot] = 1 - modulus
     return basis - np.outer(multiples, basis[pivot])
 
 
@@ -67,8 +71,29 @@ def _make_zero(basis: Matrix, values: Array) -> Matrix:
         values[rows] -= multiples * values[pivot]
 
 
-def witness_lattice(matrix: Matrix, poll: Poll) -> Matrix:
-    basis = np.eye(matrix.shape[1], dtype=np.int64)
+def _congruence_lattice(matrix: Matrix, poll: Poll) -> Matrix:
+    """A lattice that holds every witness, and only vectors with C d = 0 modulo 2^64."""
+    congruences, users = triangular_congruences(matrix, poll)
+    basis = np.eye(len(users) - len(congruences), dtype=np.int64)
+    for congruence in congruences:
+        if len(basis) == 0:  # the users so far are 0, which makes each further one even
+            return np.zeros((0, len(users)), np.int64)
+        basis = np.pad(basis, (0, 1))
+        basis[-1, -1] = 1
+        while (values := basis.astype(np.uint64) @ congruence[: basis.shape[1]]).any():
+            bits = int(np.bitwise_or.reduce(values))
+            shared = bits & -bits
+            basis = _make_divisible(basis, values // np.uint64(shared), min(MODULUS, 2**64 // shared))
+            basis = shortened(basis, poll)
+            poll()
+    return basis[:, np.argsort(users)]
+
+
+def witness_lattice(matrix: Matrix, poll: Poll, from_echelon: bool = False) -> Matrix:
+    if from_echelon:
+        basis = _congruence_lattice(matrix, poll)
+    else:
+        basis = np.eye(matrix.shape[1], dtype=np.int64)
     for chip in matrix[np.argsort(np.count_nonzero(matrix, axis=1), kind="stable")]:
         while len(basis) and (values := _values(basis, chip)).any():
             if abs(values).max() < MODULUS:

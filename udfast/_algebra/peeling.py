@@ -5,12 +5,12 @@ so 0. The same step decodes: with bits u and ``s = C u``, less the users already
 bit t of ``w s``.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from udfast._kernels.parity_peeling import reduce_rows
+from udfast._kernels.parity_peeling import echelon_form, reduce_rows
 from udfast._types import Array, Matrix
 
 MAX_TABLEAU_ENTRIES = 2**27  # chips x (chips + users); 1 GB at the widest
@@ -29,10 +29,27 @@ def can_peel(chips: int, users: int) -> bool:
     return chips * (chips + users) <= MAX_TABLEAU_ENTRIES
 
 
+def _sparsest_first(entries: Array) -> tuple[Array, Array]:
+    """The order of the rows, and the weights of the columns, by which pivots are chosen."""
+    row_order = np.argsort(np.count_nonzero(entries, axis=1), kind="stable").astype(np.int64)
+    return row_order, np.count_nonzero(entries, axis=0).astype(np.int64)
+
+
+def triangular_congruences(matrix: Matrix, poll: Callable[[], None]) -> tuple[Array, Array]:
+    """Combinations of the chips modulo 2^64, and the order of the users in their columns.
+
+    The free users come first. Each row then brings in one more user, with a nonzero factor.
+    """
+    tableau = matrix.astype(np.uint64, order="C")
+    rows, columns = echelon_form(tableau, *_sparsest_first(matrix), poll)
+    users = np.concatenate([np.delete(np.arange(matrix.shape[1]), columns), columns[::-1]])
+    return tableau[np.ix_(rows[::-1], users)], users
+
+
 def _round(
     matrix: Matrix, users: Array, dtype: type[np.unsignedinteger], poll: Callable[[], None]
-) -> Iterator[Step]:
-    """The steps that need no further user to leave first."""
+) -> tuple[list[Step], int]:
+    """The steps that need no further user to leave first, and the number of pivots."""
     chips = len(matrix)
     tableau = np.zeros((chips, len(users) + chips), dtype)
     entries, combinations = tableau[:, : len(users)], tableau[:, len(users) :]
@@ -41,17 +58,18 @@ def _round(
         entries[start : start + block] = matrix[start : start + block].take(users, axis=1)
         poll()
     np.fill_diagonal(combinations, 1)
-    row_order = np.argsort(np.count_nonzero(entries, axis=1), kind="stable").astype(np.int64)
-    column_weights = np.count_nonzero(entries, axis=0).astype(np.int64)
-    level, rows, columns = reduce_rows(tableau, len(users), row_order, column_weights, poll)
+    level, rows, columns, rank = reduce_rows(tableau, len(users), *_sparsest_first(entries), poll)
 
+    steps = []
     for row, user in zip(rows.tolist(), users[columns].tolist(), strict=True):
         combination = combinations[row] & dtype((2 << level) - 1)
         (used,) = combination.nonzero()
         weights = combination[used].astype(np.uint64)
         bits = int(np.bitwise_or.reduce(weights))
         shared = (bits & -bits).bit_length() - 1  # the power of two that all of w has
-        yield Step(user, level - shared, used.astype(np.int64), weights >> np.uint64(shared))
+        weights >>= np.uint64(shared)
+        steps.append(Step(user, level - shared, used.astype(np.int64), weights))
+    return steps, rank
 
 
 def peel(matrix: Matrix, poll: Callable[[int], None] = lambda _: None) -> tuple[list[Step], Array]:
@@ -61,7 +79,9 @@ def peel(matrix: Matrix, poll: Callable[[int], None] = lambda _: None) -> tuple[
     # Narrow arithmetic is several times faster, and is enough for exponents below 16.
     for dtype in (np.uint16, np.uint64):
         while len(remaining):
-            found = list(_round(matrix, remaining, dtype, lambda: poll(len(steps))))
+            found, rank = _round(matrix, remaining, dtype, lambda: poll(len(steps)))
+            if not found and rank == len(matrix):  # more bits would give the same pivots
+                return steps, remaining
             if not found:
                 break
             steps.extend(found)

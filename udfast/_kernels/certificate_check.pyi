@@ -1,16 +1,18 @@
+from collections.abc import Callable
+
 from udfast._types import Array
 
-def steps_hold(
-    row_starts: Array,
-    entry_users: Array,
-    entries: Array,
-    users: Array,
-    exponents: Array,
-    starts: Array,
-    chips: Array,
-    weights: Array,
-    first: int,
-    stop: int,
-    in_play: Array,
-    total: Array,
-) -> bool: ...
+class Checker:
+    in_play: Array
+    def __init__(self, starts: Array, places: Array, entries: Array, width: int) -> None: ...
+    def butterflies_hold(self, butterflies: Array, poll: Callable[[], None]) -> bool: ...
+    def steps_hold(
+        self,
+        users: Array,
+        exponents: Array,
+        starts: Array,
+        chips: Array,
+        weights: Array,
+        poll: Callable[[], None],
+    ) -> bool: ...
+    def remainder(self) -> tuple[Array, Array, Array]: ...

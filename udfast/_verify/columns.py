@@ -1,37 +1,81 @@
-"""What a glance at the columns tells: trivial witnesses, and independent blocks."""
+"""Witnesses of up to four columns, found by a hash that is linear in the column.
+
+These only ever refute. Each candidate is confirmed in exact integers.
+"""
 
 import numpy as np
 
-from udfast._types import Array, Matrix
-from udfast._work.workers import Poll
+from udfast._algebra.sparse import SparseRows
+from udfast._types import Array
+from udfast._verify.stage import Stage, Work
+from udfast._verify.verdict import is_witness
+
+MODULUS = 2**62  # the sum of two keys fits int64
+MAX_FALSE_MATCHES = 64  # only entries with some fifty factors of two defeat the hash
+SUMS_AT_ONCE, MAX_SUMS, NANOSECONDS_A_SUM = 2**16, 5e8, 50
 
 
-def trivial_witness(matrix: Matrix, poll: Poll) -> Array | None:
-    """The witness of a zero column, or of two that are equal or opposite."""
-    factors = np.random.default_rng(0).integers(2**63, size=len(matrix), dtype=np.int64) | 1
-    fingerprints = np.zeros(matrix.shape[1], np.int64)  # the sums may wrap
-    for factor, row in zip(factors, matrix, strict=True):
-        fingerprints += factor * row
-    d = np.zeros(matrix.shape[1], np.int64)
-    first_with: dict[int, int] = {}
-    for user, fingerprint in enumerate(abs(fingerprints).tolist()):
-        other = first_with.setdefault(fingerprint, user)
-        if fingerprint == 0 and not matrix[:, user].any():
-            d[user] = 1
-            return d
-        for sign in (1, -1) if other != user else ():
-            if np.array_equal(matrix[:, other], sign * matrix[:, user]):
-                d[other], d[user] = 1, -sign
-                return d
-            poll()
+def _keys(rows: SparseRows) -> Array:
+    factors = np.random.default_rng(0).integers(MODULUS, size=rows.shape[0], dtype=np.int64) | 1
+    keys = np.zeros(rows.width, np.int64)  # the sums may wrap
+    np.add.at(keys, rows.places, np.repeat(factors, np.diff(rows.starts)) * rows.entries)
+    return keys % MODULUS
+
+
+def _first_witness(rows: SparseRows, users: Array, signs: Array) -> Array | None:
+    """Each row of ``users`` and ``signs`` is a candidate. The user past the last stands for none."""
+    for chosen, values in zip(users[:MAX_FALSE_MATCHES], signs, strict=False):
+        d = np.zeros(rows.width + 1, np.int64)
+        d[chosen] = values
+        if is_witness(rows, d[:-1]):
+            return d[:-1]
     return None
 
 
-def independent_blocks(matrix: Matrix, users: Array) -> list[Array]:
-    """Splits ``users`` into groups that share no chip, the smallest first."""
-    labels = np.arange(len(users))
-    for row in matrix:
-        joined = np.unique(labels[row[users] != 0])
-        if len(joined) > 1:
-            labels[np.isin(labels, joined)] = joined[0]
-    return sorted((users[labels == label] for label in np.unique(labels)), key=len)
+def trivial_witness(rows: SparseRows) -> Array | None:
+    """The witness of a zero column, or of two that are equal or opposite."""
+    keys = np.append(_keys(rows), 0)  # a zero column equals the absent one
+    sizes = np.minimum(keys, MODULUS - keys)
+    order = np.argsort(sizes, kind="stable")
+    (matches,) = np.nonzero(np.diff(sizes[order]) == 0)
+    first, second = order[matches], order[matches + 1]
+    signs = np.column_stack([np.ones(len(first)), np.where(keys[first] == keys[second], -1, 1)])
+    return _first_witness(rows, np.column_stack([first, second]), signs)
+
+
+def _pairs_with_sums_in(keys: Array, low: int, high: int, limit: int) -> tuple[Array, Array]:
+    """The places i < j in sorted ``keys`` whose sum, modulo MODULUS, is from low to before high."""
+    firsts = np.tile(np.arange(len(keys)), 2)
+    missing = np.concatenate([-keys, MODULUS - keys])
+    starts = np.maximum(np.searchsorted(keys, missing + low), firsts + 1)
+    counts = np.maximum(np.searchsorted(keys, missing + high) - starts, 0)
+    counts[counts.cumsum() > limit] = 0
+    ends = counts.cumsum()
+    return np.repeat(firsts, counts), np.repeat(starts - ends + counts, counts) + np.arange(ends[-1])
+
+
+def short_witness(rows: SparseRows) -> Stage:
+    """Looks for equal sums of two signed columns, in one range of the hash after another."""
+    keys, count = _keys(rows), rows.width
+    keys = np.concatenate([keys, -keys % MODULUS, [0]])
+    order = np.argsort(keys)
+    keys, users = keys[order], np.where(order == 2 * count, count, order % count)
+    signs = np.where(order < count, 1, -1)
+    at_once = max(SUMS_AT_ONCE, 16 * count)
+    ranges = count**2 // at_once + 1
+    width = MODULUS // 2 // ranges + 1  # the negatives of these sums need no look of their own
+    for low in range(1, 1 + width * min(ranges, int(MAX_SUMS / at_once)), width):
+        yield Work(min(count**2, at_once) + 20_000, "sums of two columns", NANOSECONDS_A_SUM)
+        pairs = np.column_stack(_pairs_with_sums_in(keys, low, low + width, 4 * at_once))
+        sums = (keys[pairs[:, 0]] + keys[pairs[:, 1]]) & MODULUS - 1
+        by_sum = np.argsort(sums)
+        sums = sums[by_sum]
+        # Pairs that share a user would take it twice. A pair has at most two such neighbours.
+        for distance in (1, 2, 3):
+            (matches,) = np.nonzero(sums[distance:] == sums[:-distance])
+            four = np.hstack([pairs[by_sum[matches]], pairs[by_sum[matches + distance]]])
+            four = four[np.diff(np.sort(users[four], axis=1), axis=1).all(axis=1)]
+            witness = _first_witness(rows, users[four], signs[four] * [1, 1, -1, -1])
+            if witness is not None:
+                return witness
+    return None

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from udfast._algebra.sparse import SparseRows
 from udfast._kernels.meet_in_middle import KEY_MODULUS, search_classes
 from udfast._types import Array, Matrix
 from udfast._verify.search import Outcome, Piece, ResumableSearch
 from udfast._verify.verdict import is_witness
 
 MAX_USERS = 48
-SLICE_SUMS = 1_000_000
+SLICE_SUMS, NANOSECONDS_A_SUM = 1_000_000, 5
 
 
 def _hash_columns(matrix: Matrix, modulus: int) -> list[int]:
@@ -57,20 +58,21 @@ def _quarter(
 class ExhaustiveSearch(ResumableSearch):
     unit = "classes"
 
-    def __init__(self, matrix: Matrix, saved: dict[str, Any] | None = None) -> None:
-        self._matrix = matrix
+    def __init__(self, rows: SparseRows, saved: dict[str, Any] | None = None) -> None:
+        self._rows, matrix = rows, rows.dense()
         self._classes = saved["classes"] if saved else _choose_classes(matrix)
         self._residues = saved["residues"] if saved else _hash_columns(matrix, self._classes)
         self._keys = _hash_columns(matrix, KEY_MODULUS)
         # -d is a witness if d is, so the classes r and -r need only one search.
         self.expected_steps = self._classes // 2 + 1
+        self.nanoseconds_a_step = NANOSECONDS_A_SUM * 2 * 3 ** (rows.width / 2) / self._classes
         self.whole = [0, self._classes // 2 + 1]
 
     def describe(self) -> dict[str, Any]:
         return {"classes": self._classes, "residues": self._residues}
 
     def advance(self, piece: Piece) -> Outcome:
-        users = self._matrix.shape[1]
+        users = self._rows.width
         cuts = [users * quarter // 4 for quarter in range(5)]
         quarters = [
             _quarter(
@@ -87,7 +89,7 @@ class ExhaustiveSearch(ResumableSearch):
                 places, quarters, cuts, cuts[1:], strict=False
             ):
                 d[start:stop] = order[place] // 3 ** np.arange(stop - start) % 3 - 1
-            return is_witness(self._matrix, d)
+            return is_witness(self._rows, d)
 
         start, stop = piece
         end = min(stop, start + max(1, SLICE_SUMS * self._classes // 3 ** (users - cuts[2])))

@@ -27,6 +27,7 @@ class ResumableSearch(ABC):
 
     unit: str
     expected_steps: float
+    nanoseconds_a_step: float
     whole: Piece
 
     @abstractmethod

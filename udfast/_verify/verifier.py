@@ -1,4 +1,4 @@
-"""Runs the stages of a verification, under one clock, progress bar and checkpoint."""
+"""``verify``: checks its arguments, and opens the checkpoint."""
 
 import hashlib
 import math
@@ -11,140 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from udfast import _checks
-from udfast._algebra import peeling
+from udfast._algebra.sparse import SparseRows
 from udfast._code import Code
-from udfast._types import Array, Matrix
-from udfast._verify import exhaustive_search, lattice_search
-from udfast._verify.certificate import Certificate, matrix_of, proves_steps
-from udfast._verify.columns import independent_blocks, trivial_witness
-from udfast._verify.search import Frontier, ResumableSearch
-from udfast._verify.verdict import Verdict, is_witness
+from udfast._verify import exhaustive_search
+from udfast._verify.certificate import rows_of
+from udfast._verify.verdict import Verdict
+from udfast._verify.verification import Verification
 from udfast._work.checkpoint import Checkpoint
 from udfast._work.progress import Progress
-from udfast._work.workers import check_executor, run_schedule
+from udfast._work.workers import check_executor
 
 METHODS = ("auto", "exhaustive")
 CHECKPOINT_VERSION = 1
-
-
-class _OutOfTime(Exception):
-    pass
-
-
-class _Verification:
-    def __init__(
-        self,
-        matrix: Matrix,
-        deadline: float,
-        workers: tuple[int, Any],
-        checkpoint: Checkpoint,
-        bar: Progress,
-    ) -> None:
-        self._matrix, self._deadline, self._workers = matrix, deadline, workers
-        self._checkpoint, self._bar = checkpoint, bar
-        self.stage = "columns"
-        state = checkpoint.load() or {"cleared": [], "search": None, "witness": None}
-        self._cleared: list[int] = state["cleared"]  # users that are 0 in every witness
-        self._witness: list[int] | None = state["witness"]
-        self._saved_search: dict[str, Any] | None = state["search"]
-        self._current: tuple[Array, Frontier] | None = None
-
-    def state(self) -> dict[str, Any]:
-        search = self._saved_search
-        if self._current is not None:
-            users, frontier = self._current
-            search = {"users": users.tolist(), "pieces": frontier.pieces, "steps": frontier.steps}
-            search |= frontier.search.describe()
-        return {"cleared": self._cleared, "search": search, "witness": self._witness}
-
-    def _poll(self, done: float, total: float | None, note: str) -> None:
-        self._bar.update(done, total, note)
-        self._checkpoint.save_if_due(self.state)
-        if time.perf_counter() > self._deadline:
-            raise _OutOfTime
-
-    def _refuted(self, witness: ArrayLike) -> Verdict:
-        d = np.array(witness)
-        if not is_witness(self._matrix, d):
-            raise RuntimeError(f"the {self.stage} stage gave a false witness; please report this")
-        return Verdict(False, self.stage, witness=d.astype(np.int8))
-
-    def _record(self, users: Array, witness: Array | None) -> None:
-        if witness is None:
-            self._cleared = sorted({*self._cleared, *users.tolist()})
-        else:
-            d = np.zeros(self._matrix.shape[1], np.int64)
-            d[users] = witness
-            self._witness = d.tolist()
-        self._saved_search = self._current = None
-
-    def _search(self, users: Array, search: ResumableSearch) -> None:
-        saved = self._saved_search or {"pieces": [search.whole], "steps": 0}
-        frontier = Frontier(search, saved["pieces"], saved["steps"])
-        self._current = users, frontier
-        note = f"{self.stage}: {len(users)} users, about {search.expected_steps:.0e} {search.unit}"
-
-        def tick() -> None:
-            if not frontier.finished:
-                self._poll(frontier.steps, max(search.expected_steps, 1.1 * frontier.steps), note)
-
-        run_schedule(frontier, search, *self._workers, tick)
-        self._record(users, frontier.witness)
-
-    def _conclusion(self) -> Verdict:
-        return Verdict(True, self.stage) if self._witness is None else self._refuted(self._witness)
-
-    def exhaustive(self) -> Verdict:
-        self.stage = "exhaustive"
-        if not self._cleared and self._witness is None:
-            search = exhaustive_search.ExhaustiveSearch(self._matrix, self._saved_search)
-            self._search(np.arange(self._matrix.shape[1]), search)
-        return self._conclusion()
-
-    def _peel(self) -> tuple[Certificate, Array]:
-        self.stage, users = "peeling", self._matrix.shape[1]
-        steps, remaining = peeling.peel(
-            self._matrix, lambda done: self._poll(done, users, "peeling")
-        )
-        certificate = Certificate(steps)
-        if not proves_steps(
-            self._matrix, certificate, lambda done: self._poll(done, len(steps), "checking")
-        ):
-            raise RuntimeError("the peeling stage gave a false step; please report this")
-        return certificate, remaining
-
-    def _search_block(self, users: Array) -> None:
-        if len(users) > lattice_search.MAX_USERS:
-            raise ValueError(
-                f"peeling leaves {len(users)} users that depend on each other, past the lattice "
-                f"search's limit of {lattice_search.MAX_USERS}; verify a part of the columns"
-            )
-        block = self._matrix[:, users]
-        basis = lattice_search.reduced_basis(
-            block[block.any(axis=1)], lambda: self._poll(0, None, "reducing the lattice")
-        )
-        short = basis[abs(basis).max(axis=1) <= 1]
-        if len(basis) == 0 or len(short):
-            self._record(users, short[0] if len(short) else None)
-        else:
-            self._search(users, lattice_search.LatticeSearch(basis))
-
-    def auto(self) -> Verdict:
-        witness = trivial_witness(self._matrix, lambda: self._poll(0, None, "comparing columns"))
-        if witness is not None:
-            return self._refuted(witness)
-        certificate, remaining = self._peel()
-        if len(remaining) == 0:
-            return Verdict(True, self.stage, certificate=certificate)
-
-        self.stage = "lattice"
-        if saved := self._saved_search:
-            basis = np.array(saved["basis"], np.int64)
-            self._search(np.array(saved["users"]), lattice_search.LatticeSearch(basis))
-        for users in independent_blocks(self._matrix, np.setdiff1d(remaining, self._cleared)):
-            if self._witness is None:
-                self._search_block(users)
-        return self._conclusion()
+MAX_DENSE_DIGEST = 2**27  # entries
 
 
 def _deadline(timeout: Any) -> float:
@@ -157,17 +36,18 @@ def _deadline(timeout: Any) -> float:
     return time.perf_counter() + float(timeout)
 
 
-def _check_size(method: str, chips: int, users: int) -> None:
-    if method == "exhaustive" and users > exhaustive_search.MAX_USERS:
-        raise ValueError(
-            f"method 'exhaustive' takes up to {exhaustive_search.MAX_USERS} users, not {users}, "
-            "as its time triples with every two; use method 'auto'"
-        )
-    if method == "auto" and not peeling.can_peel(chips, users):
-        raise ValueError(
-            f"a {chips}x{users} matrix is past the verifier's limit: chips x (chips + users) "
-            f"may be up to {peeling.MAX_TABLEAU_ENTRIES:,}; verify independent blocks one by one"
-        )
+def _digest(rows: SparseRows) -> str:
+    """Of the dense int64 rows, as stored checkpoints have it; of the sparse ones if those are vast."""
+    digest = hashlib.sha256()
+    if math.prod(rows.shape) > MAX_DENSE_DIGEST:
+        for array in (rows.starts, rows.places, rows.entries):
+            digest.update(array.data)
+    else:
+        for start, stop in zip(rows.starts[:-1], rows.starts[1:], strict=True):
+            row = np.zeros(rows.width, np.int64)
+            row[rows.places[start:stop]] = rows.entries[start:stop]
+            digest.update(row.data)
+    return digest.hexdigest()[:32]
 
 
 def verify(
@@ -184,18 +64,34 @@ def verify(
 
     Parameters
     ----------
-    matrix_or_code : integer matrix (chips x users), or Code
-    method : "auto" or "exhaustive"
-        Parity peeling and then lattice enumeration; or a plain search with no algebraic shortcut.
-    timeout : seconds, optional
-        When they run out, the verdict is undecided.
+    matrix_or_code : integer matrix of shape (chips, users), dense or SciPy sparse, or Code
+        A large sparse matrix is never made dense.
+    method : {"auto", "exhaustive"}
+        ``"auto"`` peels users off by parity, and gives each block that remains to the stage that
+        should be quickest. ``"exhaustive"`` is a second opinion for up to 48 users: a plain search
+        with no algebraic shortcut.
+    timeout : float, optional
+        Seconds, after which the verdict is undecided.
     threads : int
+        Threads for the lattice enumeration and the exhaustive search.
     executor : concurrent.futures.Executor or Dask Client, optional
-        Runs the search, in place of ``threads``.
-    checkpoint : path, optional
+        Runs those searches, in place of ``threads``.
+    checkpoint : str or path, optional
         The search is saved here every second, and the same call resumes from it.
     progress : bool, optional
         By default, a bar appears on a terminal or in a notebook once the work takes a while.
+
+    Returns
+    -------
+    Verdict
+        Its ``unique`` is True, False with a ``witness``, or None with a ``reason``.
+
+    Raises
+    ------
+    ValueError
+        If an entry is not an integer below 2^63 in size, or the checkpoint is of another matrix.
+    concurrent.futures.BrokenExecutor
+        If the executor or the cluster is lost. The checkpoint keeps what was done.
 
     Examples
     --------
@@ -206,19 +102,20 @@ def verify(
     """
     deadline, workers = _deadline(timeout), (_checks.thread_count(threads), executor)
     check_executor(executor)
-    matrix = matrix_of(matrix_or_code)
-    _check_size(_checks.choice("method", method, METHODS), *matrix.shape)
-    digest = "" if checkpoint is None else hashlib.sha256(matrix.data).hexdigest()[:32]
-    setup = {"matrix": f"{matrix.shape[0]}x{matrix.shape[1]} {digest}", "method": method}
+    _checks.choice("method", method, METHODS)
+    rows = rows_of(matrix_or_code)
+    if method == "exhaustive" and rows.width > exhaustive_search.MAX_USERS:
+        raise ValueError(
+            f"method 'exhaustive' takes up to {exhaustive_search.MAX_USERS} users, not "
+            f"{rows.width}, as its time triples with every two; use method 'auto'"
+        )
+    digest = "" if checkpoint is None else _digest(rows)
+    setup = {"matrix": f"{rows.shape[0]}x{rows.width} {digest}", "method": method}
     store = Checkpoint(checkpoint, "verification", CHECKPOINT_VERSION, setup)
     with Progress("verifying", progress, unit="") as bar:
-        verification = _Verification(matrix, deadline, workers, store, bar)
+        verification = Verification(rows, deadline, workers, store, bar)
         store.save(verification.state)  # a path that cannot be written fails before the work
         try:
-            return verification.auto() if method == "auto" else verification.exhaustive()
-        except _OutOfTime:
-            return Verdict(None, verification.stage)
-        except OverflowError as error:
-            raise ValueError(f"{error}; this matrix needs method 'exhaustive'") from error
+            return verification.decide(method)
         finally:
             store.save(verification.state)

@@ -1,0 +1,87 @@
+"""What the verifier works on, and the form of the stages that compete to decide it."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from udfast._algebra.sparse import SparseRows
+from udfast._types import Array
+
+UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60))
+
+
+class Work(NamedTuple):
+    """An estimate. It depends on the entries alone, so the stages always run in the same order."""
+
+    amount: float
+    unit: str
+    nanoseconds_each: float = 1
+
+    @property
+    def seconds(self) -> float:
+        return self.amount * self.nanoseconds_each * 1e-9
+
+    def __str__(self) -> str:
+        name, size = next((unit for unit in UNITS if self.seconds >= 2 * unit[1]), ("seconds", 1))
+        time = f"{float(f'{self.seconds / size:.1g}'):g} {name}"
+        return f"about {self.amount:.0e} {self.unit} (roughly {time} on one core)"
+
+
+# A stage yields the work of its next piece before it does it. In the end it returns a witness,
+# or zeros if it has proved that there is none, or None if it can do no more.
+Stage: TypeAlias = Generator[Work, None, Array | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some users, with the rows that bind them. ``chips`` and ``users`` are the whole matrix's."""
+
+    chips: Array
+    users: Array
+    rows: SparseRows
+
+    @classmethod
+    def of_users(cls, rows: SparseRows, in_play: Array) -> "Block":
+        """From rows that have no entry but at the users in play."""
+        users, chips = np.flatnonzero(in_play), np.flatnonzero(np.diff(rows.starts))
+        places = rows.places
+        if len(users) < rows.width:
+            places = (np.cumsum(in_play, dtype=np.int64) - 1)[places]
+        starts = np.append(rows.starts[chips], len(places))
+        return cls(chips, users, SparseRows(starts, places, rows.entries, len(users)))
+
+    def split(self) -> list["Block"]:
+        """Blocks that share no chip, the smallest first."""
+        parts = blocks(self.rows) if len(self.users) else []
+        if len(parts) == 1:
+            return [self]
+        numbers, result = np.empty(len(self.users), np.int64), []
+        for chips, users in sorted(parts, key=lambda part: len(part[1])):
+            numbers[users] = np.arange(len(users))
+            firsts = self.rows.starts[chips]
+            sizes = self.rows.starts[chips + 1] - firsts
+            starts = np.concatenate([[0], sizes.cumsum()])
+            taken = np.repeat(firsts - starts[:-1], sizes) + np.arange(starts[-1])
+            places, entries = numbers[self.rows.places[taken]], self.rows.entries[taken]
+            rows = SparseRows(starts, places, entries, len(users))
+            result.append(Block(self.chips[chips], self.users[users], rows))
+        return result
+
+
+def blocks(rows: SparseRows) -> list[tuple[Array, Array]]:
+    labels, firsts = np.arange(rows.width), rows.starts[:-1]
+    while True:
+        least = np.repeat(np.minimum.reduceat(labels[rows.places], firsts), np.diff(rows.starts))
+        if np.array_equal(least, labels[rows.places]):
+            break
+        np.minimum.at(labels, labels[rows.places], least)
+        while not np.array_equal(labels[labels], labels):
+            labels = labels[labels]
+
+    def groups(values: Array) -> list[Array]:
+        order = np.argsort(values, kind="stable")
+        return np.split(order, np.searchsorted(values[order], np.unique(labels)[1:]))
+
+    return list(zip(groups(labels[rows.places[firsts]]), groups(labels), strict=True))

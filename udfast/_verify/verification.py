@@ -1,0 +1,227 @@
+"""One verification: its stages, cheapest first, under one clock, progress bar and checkpoint."""
+
+import heapq
+import math
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from udfast._algebra.sparse import SparseRows
+from udfast._types import Array
+from udfast._verify import lattice_search
+from udfast._verify.columns import short_witness, trivial_witness
+from udfast._verify.exhaustive_search import ExhaustiveSearch
+from udfast._verify.peeling_proof import PeelingProof, elimination_work
+from udfast._verify.search import Frontier, ResumableSearch
+from udfast._verify.stage import Block, Stage, Work
+from udfast._verify.verdict import Verdict, is_witness
+from udfast._work.checkpoint import Checkpoint
+from udfast._work.progress import Progress
+from udfast._work.workers import run_schedule
+
+SHORTCUT_SHARE = 0.25  # of elimination's time: what may go on avoiding it
+SMALL_BLOCK = 24  # users, up to which the lattice is quicker than a look at any other stage
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Verification:
+    def __init__(
+        self,
+        rows: SparseRows,
+        deadline: float,
+        workers: tuple[int, Any],
+        checkpoint: Checkpoint,
+        bar: Progress,
+    ) -> None:
+        self._rows, self._deadline, self._workers = rows, deadline, workers
+        self._checkpoint, self._bar = checkpoint, bar
+        state = checkpoint.load() or {"cleared": [], "search": None, "witness": None}
+        self._stage = "peeling"
+        self._decided_by: str = state.get("method", "lattice")
+        self._is_cleared = np.zeros(rows.width, bool)  # a search showed it 0 in every witness
+        self._is_cleared[state["cleared"]] = True
+        self._witness = None if state["witness"] is None else np.array(state["witness"])
+        self._saved_search: dict[str, Any] | None = state["search"]
+        self._current: tuple[Block, Frontier] | None = None
+        # The blocks that are still open, and the work that would settle each.
+        whole = Block(np.arange(rows.shape[0]), np.arange(rows.width), rows)
+        self._open = {whole: Work(len(rows.entries), "entries to peel", 100)}
+
+    def state(self) -> dict[str, Any]:
+        search = self._saved_search
+        if self._current is not None:
+            block, frontier = self._current
+            search = {"users": block.users.tolist(), "pieces": frontier.pieces}
+            search |= {"steps": frontier.steps, **frontier.search.describe()}
+        return {
+            "cleared": np.flatnonzero(self._is_cleared).tolist(),
+            "search": search,
+            "witness": None if self._witness is None else self._witness.tolist(),
+            "method": self._decided_by,
+        }
+
+    def _poll(self, note: str, done: float = 0, total: float | None = None) -> None:
+        self._bar.update(done, total, note)
+        self._checkpoint.save_if_due(self.state)
+        if time.perf_counter() > self._deadline:
+            raise OutOfTime
+
+    def _poll_stage(self) -> None:
+        self._poll(self._stage)
+
+    def _poll_peeling(self, removed: int) -> None:
+        self._poll("peeling", removed, self._rows.width)
+
+    def _record(self, block: Block, d: Array) -> None:
+        """``d`` is a witness among the block's users, or zeros if they are in none."""
+        if d.any():
+            witness = np.zeros(self._rows.width, np.int64)
+            witness[block.users] = d
+            self._witness = self._confirmed(witness)
+        else:
+            self._is_cleared[block.users] = True
+            del self._open[block]
+        self._decided_by = self._stage
+        if self._current is not None or self._saved_search_of(block):
+            self._saved_search = self._current = None
+
+    def _confirmed(self, witness: Array) -> Array:
+        if not is_witness(self._rows, witness):
+            raise RuntimeError(f"the {self._stage} stage gave a false witness; please report this")
+        return witness
+
+    def _saved_search_of(self, block: Block) -> dict[str, Any] | None:
+        saved = self._saved_search
+        return saved if saved and np.array_equal(saved["users"], block.users) else None
+
+    def _search(self, block: Block, search: ResumableSearch) -> Stage:
+        saved = self._saved_search_of(block) or {"pieces": [search.whole], "steps": 0}
+        frontier = Frontier(search, saved["pieces"], saved["steps"])
+        expected = search.expected_steps
+        note = f"{self._stage}: {len(block.users)} users, about {expected:.0e} {search.unit}"
+
+        def estimate() -> float:
+            total = max(expected, 1.1 * frontier.steps)
+            self._open[block] = Work(total - frontier.steps, search.unit, search.nanoseconds_a_step)
+            return total
+
+        def tick() -> None:
+            if not frontier.finished:
+                self._poll(note, frontier.steps, estimate())
+
+        estimate()
+        if self._current is None:  # the reduced basis is worth saving, even while this waits
+            self._current = block, frontier
+        yield self._open[block]
+        self._current = block, frontier
+        run_schedule(frontier, search, *self._workers, tick)
+        return np.zeros(len(block.users)) if frontier.witness is None else frontier.witness
+
+    def _lattice(self, block: Block) -> Stage:
+        try:
+            if saved := self._saved_search_of(block):
+                basis = np.array(saved["basis"], np.int64)
+            elif lattice_search.fits(*block.rows.shape):
+                yield self._open[block]
+                basis = lattice_search.reduced_basis(
+                    block.rows.dense(), lambda: self._poll("reducing the lattice")
+                )
+            else:
+                return None
+            if (settled := lattice_search.at_a_glance(basis)) is not None:
+                return settled
+            return (yield from self._search(block, lattice_search.LatticeSearch(basis)))
+        except OverflowError:  # no margin can be proved in floating point
+            return None
+
+    def _shortcuts(self, block: Block) -> list[tuple[str, Block, Stage]]:
+        """The stages that decide some matrices quickly, and give up on the others."""
+        if len(block.users) <= SMALL_BLOCK:
+            return []
+        return [("columns", block, short_witness(block.rows))]
+
+    def _race(self, stages: Iterable[tuple[str, Block, Stage]], seconds: float = math.inf) -> None:
+        """Always runs the stage that will have cost least after its next piece, up to a limit."""
+        queue = [(0.0, number, *stage) for number, stage in enumerate(stages)]
+        while queue and queue[0][0] <= seconds and self._witness is None:
+            cost, number, name, block, stage = heapq.heappop(queue)
+            if block not in self._open:
+                continue
+            self._stage = name
+            try:
+                heapq.heappush(queue, (cost + next(stage).seconds, number, name, block, stage))
+            except StopIteration as end:
+                if end.value is not None:
+                    self._record(block, end.value)
+            if self._open and self._witness is None:
+                self._poll_stage()
+
+    def _not_cleared(self, blocks: list[Block]) -> list[Block]:
+        return [block for block in blocks if not self._is_cleared[block.users].all()]
+
+    def _auto(self) -> Verdict:
+        proof = PeelingProof(self._rows, self._poll_peeling)
+        remainder = proof.remainder()
+        if len(remainder.users) and (witness := trivial_witness(remainder.rows)) is not None:
+            self._stage = "columns"
+            self._record(remainder, witness)
+            return self._conclusion()
+        self._poll_peeling(self._rows.width - len(remainder.users))
+
+        blocks = remainder.split()
+        self._open = {block: elimination_work(block) for block in self._not_cleared(blocks)}
+        # A witness makes elimination needless. A proof does not: only peeling gives a certificate.
+        seconds = SHORTCUT_SHARE * max((work.seconds for work in self._open.values()), default=0)
+        if seconds > 0.01:
+            self._race([stage for block in self._open for stage in self._shortcuts(block)], seconds)
+            if self._witness is not None:
+                return self._conclusion()
+        self._stage = "peeling"
+        if proof.eliminate(blocks):
+            blocks = proof.remainder().split()
+        if not blocks:
+            return Verdict(True, "peeling", certificate=proof.certificate())
+
+        blocks = self._not_cleared(blocks)
+        self._open = {block: lattice_search.reduction_work(*block.rows.shape) for block in blocks}
+        self._race(
+            stage
+            for block in blocks
+            for stage in [("lattice", block, self._lattice(block)), *self._shortcuts(block)]
+        )
+        return self._conclusion()
+
+    def _exhaustive(self) -> Verdict:
+        (whole,) = self._open
+        self._stage = self._decided_by = "exhaustive"
+        if self._is_cleared.all():
+            return Verdict(True, "exhaustive")
+        search = ExhaustiveSearch(self._rows, self._saved_search)
+        self._race([("exhaustive", whole, self._search(whole, search))])
+        return self._conclusion()
+
+    def _conclusion(self, cause: str = "no stage can take on what is left") -> Verdict:
+        if self._witness is not None:
+            witness = self._confirmed(self._witness).astype(np.int8)
+            return Verdict(False, self._decided_by, witness=witness)
+        if not self._open:
+            return Verdict(True, self._decided_by)
+        block, work = max(self._open.items(), key=lambda item: item[1].seconds)
+        chips, users = block.rows.shape
+        among = f", the hardest of {len(self._open)}," if len(self._open) > 1 else ""
+        reason = f"{cause}: a block of {chips} chips and {users} users{among} needs {work}"
+        return Verdict(None, self._stage, reason=reason)
+
+    def decide(self, method: str) -> Verdict:
+        if self._witness is not None:  # from the checkpoint
+            self._decided_by = self._decided_by if method == "auto" else method
+            return self._conclusion()
+        try:
+            return self._auto() if method == "auto" else self._exhaustive()
+        except OutOfTime:
+            return self._conclusion("time ran out")
