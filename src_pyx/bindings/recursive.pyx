@@ -7,8 +7,10 @@ from libc.stdlib cimport free
 
 from common.batch cimport Batch, is_amplitude
 from recursive.decoder cimport choose_kernels, decode_batch, lay_out_workspace, new_workspace
-from recursive.plan cimport plan_recursive, release_plan, strip_recursions, write_paper_seed
-from recursive.types cimport MAX_CHIPS, MAX_SEED_USERS, MAX_USERS, Decoder, Plan, Workspace
+from recursive.plan cimport plan_recursive, plan_ternary, release_plan, write_paper_seed
+from recursive.types cimport (
+    MAX_CHIPS, MAX_SEED_USERS, MAX_TERNARY_LEVEL, MAX_USERS, Decoder, Plan, Workspace
+)
 from udfast.capi cimport (
     UDFAST_EXACT, UDFAST_FDA, UDFAST_MAXLOG, UDFAST_ML, UDFAST_NO_MEMORY, UDFAST_OK
 )
@@ -21,7 +23,7 @@ cdef enum:
     MAX_GIL_SYMBOLS = 600  # fewer do not repay releasing the GIL
 
 
-LIMITS = (MAX_SEED_USERS, MAX_CHIPS, MAX_USERS)
+LIMITS = (MAX_SEED_USERS, MAX_CHIPS, MAX_USERS, MAX_TERNARY_LEVEL)
 METHOD_NUMBERS = {
     "fda": <int>UDFAST_FDA, "ml": <int>UDFAST_ML,
     "exact": <int>UDFAST_EXACT, "maxlog": <int>UDFAST_MAXLOG,
@@ -32,11 +34,6 @@ def paper_seed():
     cdef int8_t[:, ::1] seed = np.empty((4, 8), np.int8)
     write_paper_seed(&seed[0, 0])
     return seed.base
-
-
-def count_recursions(const int8_t[:, ::1] matrix):
-    """The depth of a matrix whose first row is all ones above its smallest seed."""
-    return strip_recursions(&matrix[0, 0], <int>matrix.shape[0], <int>matrix.shape[1])
 
 
 cdef int decode_once(
@@ -87,9 +84,12 @@ cdef class Tree:
 
     def __cinit__(self, const int8_t[:, ::1] seed, int depth, bint avx2):
         choose_kernels(&self.decoder, avx2)
-        cdef int status = plan_recursive(
-            &self.decoder.plan, &seed[0, 0], <int>seed.shape[0], <int>seed.shape[1], depth
-        )
+        cdef Plan* plan = &self.decoder.plan
+        cdef int chips = <int>seed.shape[0], status
+        if chips << depth > MAX_CHIPS and np.array_equal(seed, paper_seed()):
+            status = plan_ternary(plan, depth + 2)
+        else:
+            status = plan_recursive(plan, &seed[0, 0], chips, <int>seed.shape[1], depth)
         if status == UDFAST_NO_MEMORY:
             raise MemoryError("no memory for the decoder's tables")
         if status != UDFAST_OK:

@@ -41,7 +41,10 @@ cdef const char* status_message(int32_t status) noexcept nogil:
     if status == capi.UDFAST_NOT_UD:
         return b"the seed is not uniquely decodable"
     if status == capi.UDFAST_TOO_LARGE:
-        return b"the code would have more than 4096 chips or 16383 users"
+        return (
+            b"a recursive code may have up to 4096 chips and 16383 users; "
+            b"ternary codes go on to i = 20, with the FDA alone"
+        )
     if status == capi.UDFAST_WRONG_WORKSPACE:
         return b"the workspace was made for another decoder"
     if status == capi.UDFAST_BAD_METHOD:
@@ -144,6 +147,8 @@ cdef inline int32_t run(
         return capi.UDFAST_WRONG_WORKSPACE
     if not first_method <= method <= first_method + 1:
         return capi.UDFAST_BAD_METHOD
+    if decoder.plan.piece and method != capi.UDFAST_FDA:
+        return capi.UDFAST_TOO_LARGE
     if not is_amplitude(amplitude):
         return capi.UDFAST_BAD_AMPLITUDE
     if count == 0:

@@ -34,7 +34,7 @@ cdef public size_t lay_out_workspace(
     cdef const Plan* plan = &decoder.plan
     workspace.owner = decoder
     workspace.fda = carve(&cursor, decoder.fda.scratch_bytes(plan))
-    if method != UDFAST_FDA:
+    if method != UDFAST_FDA and not plan.piece:
         workspace.doubtful = <int64_t*>carve(&cursor, SLAB_ROWS * sizeof(int64_t))
         workspace.branch_and_bound = carve(&cursor, branch_and_bound_bytes(plan))
         workspace.sum_product = carve(
@@ -86,7 +86,10 @@ cdef bint decode_ml(
 cdef public bint decode_batch(
     const Decoder* decoder, Workspace* workspace, int method, const Batch* batch, void* out
 ) noexcept nogil:
-    """Writes symbols or LLRs, as the method has it. False if y is not finite."""
+    """Writes symbols or LLRs, as the method has it. False if y is not finite.
+
+    A plan with a `piece` takes only the FDA.
+    """
     cdef const Plan* plan = &decoder.plan
     if method == UDFAST_FDA:
         return decoder.fda.run(plan, batch, 0, batch.rows, <int8_t*>out, NULL, workspace.fda) == 0

@@ -14,7 +14,8 @@ from common.memory cimport ALIGNMENT, carve
 from recursive.costs cimport Parabola, cheapest_word, fit_for_ml
 from recursive.floors cimport TILE, Columns, floor_columns
 from recursive.leaf_stream cimport GROUP, ROWS, Stream, stream_leaves, write_symbols
-from recursive.single_vector cimport decode_single
+from recursive.large_codes cimport decode_large
+from recursive.single_vector cimport decode_single, root_count
 from recursive.types cimport LeafTable, Plan, Subtree, FdaKernel, chip_weight, find_word, write_word
 from simd.lanes_shorts cimport (
     SHORT_LANES, add_shorts, all_shorts, all_shorts_are, and_shorts, halve_shorts, load_shorts,
@@ -57,6 +58,8 @@ cdef inline size_t lay_out(Block* block, const Plan* plan, size_t cursor) noexce
 
 cdef size_t scratch_bytes(const Plan* plan) noexcept nogil:
     cdef Block block
+    if plan.piece:
+        plan = plan.piece
     return lay_out(&block, plan, 0) + ALIGNMENT
 
 
@@ -263,6 +266,8 @@ cdef int64_t decode_rows(
 
     The symbols of a doubtful row are left unspecified.
     """
+    if plan.piece:
+        return 0 if decode_large(plan, batch, start, stop, x, scratch) else -1
     if batch.rows > 1 or plan.table.entries == NULL:
         return decode_blocks(plan, batch, start, stop, x, doubtful, scratch)
     cdef int16_t* floors = <int16_t*>scratch
@@ -270,7 +275,8 @@ cdef int64_t decode_rows(
     cdef const int16_t* table = plan.table.marked if doubtful else plan.table.entries
     if not floor_rows(plan, batch, 0, 1, Columns(floors, 1, NULL)):
         return -1
-    if decode_single(plan, table + plan.table.origin, floors, counts, x) and doubtful:
+    cdef int count = root_count(floors[0], plan.users)
+    if decode_single(plan, table + plan.table.origin, floors, counts, count, x) and doubtful:
         doubtful[0] = 0
         return 1
     return 0

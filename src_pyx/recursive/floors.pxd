@@ -53,21 +53,28 @@ cdef inline bint floor_tiles(
     return not any_short_is(least, INT16_MIN)
 
 
+cdef inline bint floor_chip(floating y, floating amplitude, int limit, int* floor) noexcept nogil:
+    """floor(y / amplitude), saturated at +-limit. False if y is not finite."""
+    cdef double value = y if amplitude == 1 else <floating>(y / amplitude)
+    if not abs(value) < limit:
+        if not abs(y) <= DBL_MAX:
+            return False
+        value = clip(value, limit)
+    cdef int whole = <int>value
+    floor[0] = whole - (whole > value)
+    return True
+
+
 cdef inline bint floor_one_by_one(
     const floating* y, int rows, Py_ssize_t chips, floating amplitude, Columns columns
 ) noexcept nogil:
     cdef Py_ssize_t row, chip
-    cdef double value
-    cdef int whole
+    cdef int floor = 0
     for row in range(rows):
         for chip in range(chips):
-            value = y[chip] if amplitude == 1 else <floating>(y[chip] / amplitude)
-            if not abs(value) < INT16_MAX:
-                if not abs(y[chip]) <= DBL_MAX:
-                    return False
-                value = clip(value, INT16_MAX)
-            whole = <int>value
-            columns.floors[chip * columns.stride + row] = whole - (whole > value)
+            if not floor_chip(<floating>y[chip], amplitude, INT16_MAX, &floor):
+                return False
+            columns.floors[chip * columns.stride + row] = floor
         y += chips
     return True
 

@@ -8,5 +8,4 @@ cdef extern int plan_recursive(
 ) noexcept nogil
 cdef extern int plan_ternary(Plan* plan, int i) noexcept nogil
 cdef extern void release_plan(Plan* plan) noexcept nogil
-cdef extern int strip_recursions(const int8_t* matrix, int chips, int users) noexcept nogil
 cdef extern void write_paper_seed(int8_t* matrix) noexcept nogil

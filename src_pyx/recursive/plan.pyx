@@ -8,10 +8,14 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcmp, memcpy
 
 from recursive.leaf cimport list_words, row_weight, tabulate
-from recursive.types cimport MAX_CHIPS, MAX_SEED_USERS, MAX_USERS, Plan, Subtree
+from recursive.types cimport MAX_CHIPS, MAX_SEED_USERS, MAX_TERNARY_LEVEL, MAX_USERS, Plan, Subtree
 from udfast.capi cimport (
     UDFAST_BAD_ARGUMENT, UDFAST_BAD_SEED, UDFAST_NO_MEMORY, UDFAST_OK, UDFAST_TOO_LARGE
 )
+
+
+cdef enum:
+    PIECE_DEPTH = 6  # a piece of 256 chips stays in the first-level cache
 
 
 cdef public void write_paper_seed(int8_t* matrix) noexcept nogil:
@@ -116,7 +120,7 @@ cdef int plan_leaves(
     return spread_axes(plan) if has_paper_fda else UDFAST_OK
 
 
-cdef public int strip_recursions(const int8_t* matrix, int chips, int users) noexcept nogil:
+cdef int strip_recursions(const int8_t* matrix, int chips, int users) noexcept nogil:
     """How many recursions lie between a matrix and its smallest seed."""
     cdef int depth = 0
     while is_recursion(
@@ -153,14 +157,23 @@ cdef public int plan_recursive(
 
 
 cdef public int plan_ternary(Plan* plan, int i) noexcept nogil:
-    cdef int8_t[32] paper_seed
-    write_paper_seed(paper_seed)
+    cdef int8_t[32] seed
+    write_paper_seed(seed)
+    if not 1 <= i <= MAX_TERNARY_LEVEL:
+        return UDFAST_BAD_ARGUMENT if i < 1 else UDFAST_TOO_LARGE
     if i == 1:
-        return plan_recursive(plan, paper_seed, 1, 1, 1)
-    return plan_recursive(plan, paper_seed, 4, 8, i - 2) if i > 1 else UDFAST_BAD_ARGUMENT
+        return plan_recursive(plan, seed, 1, 1, 1)
+    if 1 << i <= MAX_CHIPS:
+        return plan_recursive(plan, seed, 4, 8, i - 2)
+    plan.chips, plan.users = 1 << i, (9 << (i - 2)) - 1
+    plan.piece = <Plan*>calloc(1, sizeof(Plan))
+    return plan_recursive(plan.piece, seed, 4, 8, PIECE_DEPTH) if plan.piece else UDFAST_NO_MEMORY
 
 
 cdef public void release_plan(Plan* plan) noexcept nogil:
+    if plan.piece:
+        release_plan(plan.piece)
+        free(plan.piece)
     free(plan.subtrees)
     free(plan.chip_axes)
     free(plan.first_level)

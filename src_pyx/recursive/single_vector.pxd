@@ -24,19 +24,28 @@ cdef inline void offset_leaf_chips(const Plan* plan, int16_t* floors) noexcept n
         chip += SHORT_LANES
 
 
+cdef inline int root_count(int floor, int users) noexcept nogil:
+    return (users - min(max(floor, -users), users)) >> 1
+
+
+cdef inline int within_reach(int floor, int users, int n) noexcept nogil:
+    """Clamps the floor of a node's chip to what the count n allows."""
+    cdef int reach = 2 * min(n, users - n)
+    return min(max(floor, -1 - reach), reach)
+
+
 cdef inline bint decode_single(
-    const Plan* plan, const int16_t* entries, int16_t* floors, int* counts, int8_t* x
+    const Plan* plan, const int16_t* entries, int16_t* floors, int* counts, int count, int8_t* x
 ) noexcept nogil:
-    """True if some chip was overruled. `counts` has room for one value a subtree."""
+    """For a word with this count. True if a chip was overruled. `counts` has room a subtree."""
     cdef const Subtree* subtrees = plan.subtrees
-    cdef int leaves = plan.leaves, users = plan.users, overruled = 0
-    cdef int h, n, reach, floor, kept, z
+    cdef int leaves = plan.leaves, overruled = 0
+    cdef int h, n, users, floor, kept, z
     offset_leaf_chips(plan, floors)
-    counts[1] = (users - min(max(floors[0], -users), users)) >> 1
+    counts[1] = count
     for h in range(1, leaves):
         n, users, floor = counts[h], subtrees[h].users, floors[subtrees[h].first_chip]
-        reach = 2 * min(n, users - n)
-        kept = min(max(floor, -1 - reach), reach)
+        kept = within_reach(floor, users, n)
         z = (kept + 1) >> 1
         overruled |= floor ^ kept
         counts[2 * h], counts[2 * h + 1] = (n - z) >> 1, (n + z) >> 1

@@ -10,6 +10,7 @@ cdef enum:
     MAX_SEED_USERS = 12
     MAX_CHIPS = 4096
     MAX_USERS = 16383  # twice a count must fit in int16
+    MAX_TERNARY_LEVEL = 20  # past the limits above, with the FDA alone
     TABLE_CHIPS = 3
     TABLE_USERS = 8
 
@@ -74,6 +75,8 @@ cdef struct Plan:
     # Other chips than the leaves' get values that leave their floors as they are.
     int16_t* chip_axes
     int axes_stride
+    # A ternary code past MAX_CHIPS has only `chips`, `users` and this plan of its small subtrees.
+    Plan* piece
 
 
 # The two kernels that are compiled for each backend.

@@ -106,7 +106,7 @@ def test_a_refused_seed_leaves_no_decoder(seed, depth, status):
 def test_bad_handles_and_sizes_are_reported():
     handle = ctypes.byref(ctypes.c_void_p())
     assert capi.decoder_new_ternary(0, handle) == capi.BAD_ARGUMENT
-    assert capi.decoder_new_ternary(13, handle) == capi.TOO_LARGE
+    assert capi.decoder_new_ternary(21, handle) == capi.TOO_LARGE
     assert capi.decoder_new_ternary(2, None) == capi.BAD_ARGUMENT
     assert capi.decoder_new(None, 1, 1, 0, handle) == capi.BAD_ARGUMENT
     assert capi.workspace_new(None, handle) == capi.BAD_ARGUMENT

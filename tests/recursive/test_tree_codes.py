@@ -10,7 +10,7 @@ TWELVE_USERS = np.vstack([np.ones(12, int), np.random.default_rng(0).integers(-1
 SEEDS = [np.array([[1, 1], [1, -1]]), PAPER_SEED[:, ::-1], TWELVE_USERS]
 
 
-@pytest.mark.parametrize("i", range(2, 13))
+@pytest.mark.parametrize("i", range(2, 21))
 def test_sizes_follow_the_paper(i):
     code = udfast.ternary(i)
     assert (code.chips, code.users) == (2**i, 2 ** (i + 1) + 2 ** (i - 2) - 1)
@@ -76,8 +76,8 @@ def test_a_seed_that_is_not_ud_is_refused_with_its_witness():
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: udfast.ternary(0), ValueError, "from 1 to 12"),
-        (lambda: udfast.ternary(13), ValueError, "from 1 to 12"),
+        (lambda: udfast.ternary(0), ValueError, "from 1 to 20"),
+        (lambda: udfast.ternary(21), ValueError, "from 1 to 20"),
         (lambda: udfast.ternary(2.5), TypeError, "integer"),
         (lambda: udfast.mashayekhi(True), TypeError, "integer"),
         (lambda: udfast.recursive(PAPER_SEED, -1), ValueError, "depth"),

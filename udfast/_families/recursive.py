@@ -1,17 +1,19 @@
 """The structure of a recursive code: a seed, and the depth of the tree above it."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from udfast._algebra.sparse import SparseRows
 from udfast._backend import backend
 from udfast._detectors.base import LLR_METHODS, Detector
 from udfast._detectors.recursive import RecursiveDetector
 from udfast._families.structure import Recipe, Structure
-from udfast._kernels.recursive import LIMITS, Tree, count_recursions, paper_seed
+from udfast._kernels.recursive import LIMITS, Tree, paper_seed
 from udfast._types import Array, Floats, Matrix
 
-MAX_SEED_USERS, MAX_CHIPS, MAX_USERS = LIMITS
+# Only ternary codes go past MAX_CHIPS and MAX_USERS, and then with the FDA alone.
+MAX_SEED_USERS, MAX_CHIPS, MAX_USERS, MAX_TERNARY_LEVEL = LIMITS
 MAX_LEVEL = MAX_CHIPS.bit_length() - 1
 PAPER_SEED = paper_seed()
 SINGLE_USER = np.ones((1, 1), dtype=np.int8)
@@ -33,23 +35,15 @@ class RecursiveStructure(Structure):
         else:
             level = chips.bit_length() - 1
             name, recipe = f"{family}:{level}", Recipe(family, (level,))
-        super().__init__(name, (chips, users), self._grow, recipe)
+        super().__init__(name, (chips, users), partial(_grow, seed, depth), recipe)
 
-    def _grow(self) -> Array:
-        matrix = self.seed
-        for _ in range(self.depth):
-            chips, users = matrix.shape
-            grown = np.zeros((2 * chips, 2 * users + 1), dtype=np.int8)
-            grown[0], grown[1, :users], grown[1, users + 1 :] = 1, 1, -1
-            grown[2 : chips + 1, :users] = grown[chips + 1 :, users + 1 :] = matrix[1:]
-            matrix = grown
-        return matrix
+    @cached_property
+    def sparse(self) -> SparseRows:
+        return _grow_sparse(self.seed, self.depth)
 
     @cached_property
     def energy(self) -> float:
-        leaves = 1 << self.depth
-        in_nodes = sum(self.users + 1 - 2 ** (level + 1) for level in range(self.depth))
-        return float(self.users + in_nodes + leaves * np.count_nonzero(self.seed[1:]))
+        return float(_count_entries(self.seed, self.depth))
 
     def encode(self, x: Array) -> Floats:
         """Sums up the tree, in O(K) a word."""
@@ -88,17 +82,63 @@ class RecursiveStructure(Structure):
 
     @property
     def own_methods(self) -> tuple[str, ...]:
+        if self.chips > MAX_CHIPS:
+            return ("fda",)
         # A bare seed is any small matrix that happens to start with ones; ML serves it better.
         return ("fda", "ml") if self.depth or self.has_paper_fda else ("ml", "fda")
 
     @property
     def offers_peel(self) -> bool:
-        return self.has_paper_fda or super().offers_peel
+        return self.chips <= MAX_CHIPS and (self.has_paper_fda or super().offers_peel)
 
     def own_detector(self, method: str) -> Detector | None:
+        if method in ("ml", *LLR_METHODS) and self.chips > MAX_CHIPS:
+            return None
         if method not in ("fda", "ml", *LLR_METHODS):
             return None
         return RecursiveDetector(self._tree, method, self.users, self.chips << self.seed.shape[1])
+
+
+def _grow(seed: Array, depth: int) -> Array:
+    matrix = seed
+    for _ in range(depth):
+        chips, users = matrix.shape
+        grown = np.zeros((2 * chips, 2 * users + 1), dtype=np.int8)
+        grown[0], grown[1, :users], grown[1, users + 1 :] = 1, 1, -1
+        grown[2 : chips + 1, :users] = grown[chips + 1 :, users + 1 :] = matrix[1:]
+        matrix = grown
+    return matrix
+
+
+def _grow_sparse(seed: Array, depth: int) -> SparseRows:
+    """In place: the leftmost subtree gains its node's row before it, and its copy after it."""
+    leaf = SparseRows.from_dense(seed[1:])
+    sides = [((leaf.width + 1) << level) - 1 for level in range(depth + 1)]
+    users = sides.pop()
+    start = users + 2 * sum(sides)
+    stop, size = start + len(leaf.places), _count_entries(seed, depth)
+    places, entries = np.empty(size, np.int64), np.empty(size, np.int64)
+    places[start:stop], entries[start:stop] = leaf.places, leaf.entries
+    lengths = np.diff(leaf.starts)
+    for side in sides:
+        copy = slice(stop, 2 * stop - start)
+        np.add(places[start:stop], side + 1, out=places[copy])
+        entries[copy] = entries[start:stop]
+        node = slice(start - 2 * side, start)
+        places[node] = np.delete(np.arange(2 * side + 1), side)
+        entries[node] = np.repeat([1, -1], side)
+        lengths = np.concatenate([[2 * side], lengths, lengths])
+        start, stop = node.start, copy.stop
+    places[:users], entries[:users] = np.arange(users), 1
+    starts = np.concatenate([[0, users], lengths]).cumsum(dtype=np.int64)
+    return SparseRows(starts, places, entries, users)
+
+
+def _count_entries(seed: Array, depth: int) -> int:
+    """The nonzero ones."""
+    users = ((seed.shape[1] + 1) << depth) - 1
+    in_nodes = sum(users + 1 - 2 ** (level + 1) for level in range(depth))
+    return users + in_nodes + (int(np.count_nonzero(seed[1:])) << depth)
 
 
 def colliding_words(seed: Array) -> tuple[Array, Array] | None:
@@ -114,20 +154,45 @@ def colliding_words(seed: Array) -> tuple[Array, Array] | None:
 
 
 def smallest_seed(matrix: Array) -> tuple[Array, int]:
-    """Undoes the recursion on an int8 matrix whose first row is all ones, as often as it can."""
-    depth = count_recursions(matrix)
-    chips, users = matrix.shape
-    return matrix[[0, *range(depth + 1, depth + (chips >> depth))], : users >> depth].copy(), depth
+    """Undoes the recursion on an admissible seed, as often as it can."""
+    return _undo_recursion(SparseRows.from_dense(matrix)) or (matrix, 0)
 
 
-def recognise_recursive(matrix: Matrix) -> Structure | None:
-    """The structure of a matrix that ``recursive`` could have built."""
+def _undo_recursion(rows: SparseRows) -> tuple[Array, int] | None:
+    """The smallest admissible seed that grows into ``rows``, and its depth."""
+    chips, users = rows.shape
+    for depth in reversed(range(chips.bit_length())):
+        width = users >> depth
+        if (chips | users + 1) % (1 << depth) or not 1 <= width <= MAX_SEED_USERS:
+            continue
+        starts = rows.starts[depth + 1 : depth + (chips >> depth) + 1]
+        first_leaf = slice(starts[0], starts[-1])
+        places, entries = rows.places[first_leaf], rows.entries[first_leaf]
+        if (places >= width).any() or (entries > 1).any() or (entries < -1).any():
+            continue
+        own = SparseRows(starts - starts[0], places, entries, width).dense()
+        seed = np.vstack([np.ones(width, int), own]).astype(np.int8)
+        if _count_entries(seed, depth) != len(rows.places):
+            continue
+        grown = _grow_sparse(seed, depth)
+        parts = ("starts", "places", "entries")
+        if all(np.array_equal(getattr(grown, part), getattr(rows, part)) for part in parts):
+            return seed, depth
+    return None
+
+
+def recognise_recursive(matrix: Matrix | SparseRows) -> Structure | None:
+    """The structure of a matrix that ``recursive`` or ``ternary`` could have built."""
     chips, users = matrix.shape
-    if chips > MAX_CHIPS or users > MAX_USERS or (matrix[0] != 1).any():
+    fits = chips <= MAX_CHIPS and users <= MAX_USERS
+    if not fits and (chips > 2**MAX_TERNARY_LEVEL or 4 * (users + 1) != 9 * chips):
         return None
-    if matrix.min() < -1 or matrix.max() > 1:
+    if not isinstance(matrix, SparseRows):
+        most_entries = users + chips * MAX_SEED_USERS + users * chips.bit_length()
+        if (matrix[0] != 1).any() or np.count_nonzero(matrix) > most_entries:
+            return None
+        matrix = SparseRows.from_dense(matrix)
+    found = _undo_recursion(matrix)
+    if found is None or colliding_words(found[0]):
         return None
-    seed, depth = smallest_seed(matrix.astype(np.int8))
-    if seed.shape[1] > MAX_SEED_USERS or colliding_words(seed):
-        return None
-    return RecursiveStructure(seed, depth)
+    return RecursiveStructure(*found) if fits or np.array_equal(found[0], PAPER_SEED) else None

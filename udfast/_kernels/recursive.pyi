@@ -2,11 +2,10 @@ from typing import final
 
 from udfast._types import Array, Floats, Symbols
 
-LIMITS: tuple[int, int, int]
+LIMITS: tuple[int, int, int, int]
 METHOD_NUMBERS: dict[str, int]
 
 def paper_seed() -> Array: ...
-def count_recursions(matrix: Array) -> int: ...
 
 @final
 class Tree:
