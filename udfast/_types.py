@@ -7,5 +7,6 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
 Matrix: TypeAlias = NDArray[np.int64]
 Symbols: TypeAlias = NDArray[np.int8]

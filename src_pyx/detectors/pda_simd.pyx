@@ -9,6 +9,7 @@ cimport cython
 from libc.math cimport exp
 from libc.stdint cimport int8_t, int64_t
 
+from common.polling cimport Poller, charge, new_poller
 from simd.lanes_reals cimport (
     REAL_LANES, add, all_reals, div, exp_neg, greater, lesser, mul, reals, sub,
 )
@@ -187,7 +188,8 @@ def decode(
     cdef Lanes state = Lanes(starts, places, entries, y.shape[1])
     cdef Py_ssize_t[REAL_LANES] row_in
     cdef int[REAL_LANES] sweeps
-    cdef Py_ssize_t user, count = y.shape[0], taken = REAL_LANES, done = 0, work = 0
+    cdef Py_ssize_t user, count = y.shape[0], taken = REAL_LANES, done = 0
+    cdef Poller poller = new_poller(poll, POLL_WORK)
     cdef int lane
     if count == 0:
         return
@@ -211,8 +213,4 @@ def decode(
                     state.load(lane, &y[taken, 0], &noise[taken, 0])
                 taken += 1
                 done += 1
-            work += (state.users + state.chips) * triangle(state.chips)
-            if work >= POLL_WORK:
-                work = 0
-                with gil:
-                    poll()
+            charge(&poller, (state.users + state.chips) * triangle(state.chips))

@@ -5,7 +5,8 @@ because |x|^2 is constant, and has a Cholesky factor even where C has more users
 The range bound lets each chip take its best value that the undecided users can still reach.
 The tangent bound drops the cost's curvature, and serves where y lies far from every word.
 Only the range bound, which is the true cost at a leaf, ranks words. The other two merely prune,
-with a margin for their rounding errors.
+with a margin for their rounding errors. Where huge chips in conflict leave the range bound too
+close to call, it is worked out again in exact arithmetic.
 """
 
 cimport cython
@@ -15,6 +16,11 @@ from libc.stdint cimport int8_t, int64_t
 from libc.string cimport memcmp, memset
 
 from common.chip_costs cimport clamp, nearest_level, slope_at
+from common.exact_costs cimport (
+    MAX_LIMBS, Format, add_costs, chip_cost, clear_cost, cover_chip, finish_format, is_negative,
+    limb, start_format, subtract_costs,
+)
+from common.polling cimport Poller, charge, new_poller
 
 import numpy as np
 
@@ -22,19 +28,44 @@ import numpy as np
 # Any values are exact. These are quick where a typical weight times a squared entry is 1.
 cdef double RIDGE = 1
 cdef double[4] ALLOWANCES = [0.5, 4, 16, INFINITY]  # mostly a word lies near y, so look there first
-cdef double MAX_SPHERE_WEIGHT = 1e6  # more would widen the margin until it hid the other chips
+# Of a chip's least entry. More would widen the margin until it hid the other chips.
+cdef double MAX_SPHERE_WEIGHT = 1e6
 
-cdef int64_t POLL_WORK = 4_000_000
+
+cdef enum:
+    POLL_WORK = 4_000_000
+
+
+cdef bint is_exactly_cheaper(
+    const double* first, const double* second, const double* y, const double* weights,
+    Py_ssize_t chips,
+) noexcept nogil:
+    cdef Format format = start_format()
+    cdef limb[MAX_LIMBS] total, term
+    cdef Py_ssize_t chip
+    for chip in range(chips):
+        if first[chip] != second[chip]:
+            cover_chip(
+                &format, y[chip], 1 / weights[chip], 1, fabs(first[chip]) + fabs(second[chip]), 1
+            )
+    finish_format(&format)
+    clear_cost(format, total)
+    for chip in range(chips):
+        if first[chip] != second[chip]:
+            chip_cost(format, term, first[chip], y[chip], 1 / weights[chip], 1)
+            add_costs(format, total, total, term)
+            chip_cost(format, term, second[chip], y[chip], 1 / weights[chip], 1)
+            subtract_costs(format, total, total, term)
+    return is_negative(format, total)
 
 
 @cython.final
-cdef class Search:
+cdef class SphereSearch:
     """The working memory of one call. Users are decided from the last place to the first."""
 
     cdef Py_ssize_t chips, users
     cdef const double[:, ::1] signatures  # users x chips
-    cdef object poll
-    cdef int64_t work
+    cdef Poller poller
 
     # These depend on the weights only.
     cdef const double* weights
@@ -47,6 +78,8 @@ cdef class Search:
     # These depend on y too.
     cdef const double* y
     cdef double[::1] nearest, anchor, slopes
+    cdef double[::1] rival  # chips to compare with the anchor's
+    cdef double doubt  # the most that rounding can move any cost counted from the anchor
     cdef double allowance  # a word must cost less than this, counted from the anchor
     cdef double least_radius, radius
     cdef double[::1] leeway  # [p]: the most that the places before p can take off the tangent
@@ -58,20 +91,13 @@ cdef class Search:
 
     def __init__(self, const double[:, ::1] signatures, poll):
         users, chips = signatures.shape[0], signatures.shape[1]
-        self.users, self.chips, self.signatures, self.poll = users, chips, signatures, poll
-        self.nearest, self.anchor, self.slopes = np.empty((3, chips))
+        self.users, self.chips, self.signatures = users, chips, signatures
+        self.poller = new_poller(poll, POLL_WORK)
+        self.nearest, self.anchor, self.slopes, self.rival = np.empty((4, chips))
         self.sphere_weights, self.leeway = np.empty(chips), np.empty(users + 1)
         self.factor, self.targets = np.empty((2, users, users))
         self.reach, self.sums = np.zeros((2, users + 1, chips))
         self.user_at, self.word = np.empty(users, np.int64), np.empty(users, np.int8)
-
-    cdef int charge(self, int64_t work) except -1 nogil:
-        self.work += work
-        if self.work >= POLL_WORK:
-            self.work = 0
-            with gil:
-                self.poll()
-        return 0
 
     cdef inline double rounding(self) noexcept nogil:
         """A generous bound on the relative error of a sum over the chips and then the users."""
@@ -79,9 +105,13 @@ cdef class Search:
 
     cdef void form_gram_matrix(self) noexcept nogil:
         cdef Py_ssize_t i, j, chip
-        cdef double total, largest = 0
+        cdef double total, least, largest = 0
         for chip in range(self.chips):
-            self.sphere_weights[chip] = min(self.weights[chip], MAX_SPHERE_WEIGHT)
+            least = INFINITY
+            for i in range(self.users):
+                if self.signatures[i, chip]:
+                    least = min(least, self.signatures[i, chip] ** 2)
+            self.sphere_weights[chip] = min(self.weights[chip], MAX_SPHERE_WEIGHT / least)
         for i in range(self.users):
             for j in range(i + 1):
                 total = 0
@@ -166,7 +196,7 @@ cdef class Search:
 
     cdef void allow(self, double allowance) noexcept nogil:
         """Fits the bounds to the anchor."""
-        cdef double d, gradient, cost = allowance, size = 0
+        cdef double d, gradient, cost = allowance, size = 0, curvature = 0
         cdef Py_ssize_t chip, p
         for chip in range(self.chips):
             d = self.anchor[chip] - self.nearest[chip]
@@ -175,7 +205,8 @@ cdef class Search:
                 + slope_at(self.nearest[chip], self.y[chip], self.weights[chip])
             )
             size += fabs(self.slopes[chip]) * self.reach[self.users, chip]
-        self.allowance = allowance
+            curvature += self.weights[chip] * self.reach[self.users, chip] ** 2
+        self.allowance, self.doubt = allowance, self.rounding() * (2 * size + 4 * curvature)
         self.radius = self.least_radius + cost * (1 + 1e-9)
         self.leeway[0] = self.rounding() * size
         for p in range(self.users):
@@ -184,17 +215,30 @@ cdef class Search:
                 gradient += self.slopes[chip] * self.signatures[self.user_at[p], chip]
             self.leeway[p + 1] = self.leeway[p] + fabs(gradient)
 
+    cdef bint rival_is_cheaper(self) noexcept nogil:
+        """Than the anchor, however close they are."""
+        cdef double d, cost = 0, size = 0
+        cdef Py_ssize_t chip
+        for chip in range(self.chips):
+            d = self.rival[chip] - self.anchor[chip]
+            cost += d * (self.weights[chip] * d + self.slopes[chip])
+            size += fabs(d) * (self.weights[chip] * fabs(d) + fabs(self.slopes[chip]))
+        if fabs(cost) >= self.rounding() * size:
+            return cost < 0
+        return is_exactly_cheaper(
+            &self.rival[0], &self.anchor[0], self.y, self.weights, self.chips
+        )
+
     cdef bint flip_users(self) noexcept nogil:
         """Flips each user of the best word for whom that pays. False if there is none."""
         cdef Py_ssize_t user, chip
-        cdef double d, cost
         cdef bint flipped = False
         for user in range(self.users):
-            cost = 0
             for chip in range(self.chips):
-                d = -2 * self.best[user] * self.signatures[user, chip]
-                cost += d * (self.weights[chip] * d + self.slopes[chip])
-            if cost < 0:
+                self.rival[chip] = (
+                    self.anchor[chip] - 2 * self.best[user] * self.signatures[user, chip]
+                )
+            if self.rival_is_cheaper():
                 self.best[user], flipped = -self.best[user], True
                 self.move_anchor(&self.signatures[user, 0], 2 * self.best[user])
         return flipped
@@ -206,10 +250,10 @@ cdef class Search:
             self.best[self.user_at[p]] = self.word[p]
         self.found = True
         self.place_anchor(&self.sums[0, 0])
-        while self.flip_users() and rounds < self.users:  # rounding could make the flips cycle
+        while self.flip_users() and rounds < self.users:
             rounds += 1
         self.allow(0)
-        return self.charge(rounds * self.users * self.chips)
+        return charge(&self.poller, rounds * self.users * self.chips)
 
     cdef inline bint is_promising(self, Py_ssize_t place, double symbol) noexcept nogil:
         """Adds the user in this place to the sums, and applies the range and tangent bounds."""
@@ -225,7 +269,14 @@ cdef class Search:
             d -= self.anchor[chip]
             in_range += d * (self.weights[chip] * d + self.slopes[chip])
             on_tangent += (total - self.anchor[chip]) * self.slopes[chip]
-        return in_range < self.allowance and on_tangent <= self.allowance
+        if on_tangent > self.allowance:
+            return False
+        if not self.found or fabs(in_range) >= self.doubt:
+            return in_range < self.allowance
+        for chip in range(self.chips):
+            total = sums[chip]
+            self.rival[chip] = clamp(self.nearest[chip], total - reach[chip], total + reach[chip])
+        return self.rival_is_cheaper()
 
     cdef int descend(self, Py_ssize_t place, double distance) except -1 nogil:
         cdef const double* target = &self.targets[place, 0]
@@ -233,7 +284,7 @@ cdef class Search:
         cdef double* rest
         cdef double miss, symbol = -1 if target[place] >= 0 else 1
         cdef Py_ssize_t p, _branch
-        self.charge(self.chips + place)
+        charge(&self.poller, self.chips + place)
         for _branch in range(2):
             symbol = -symbol  # the nearer one first
             miss = target[place] - symbol * row[place]
@@ -258,7 +309,7 @@ cdef class Search:
         self.y, self.weights, self.best, self.found = y, weights, x, False
         if not same:
             self.factorise()
-            self.charge(self.users * self.users * (self.users + self.chips))
+            charge(&self.poller, self.users * self.users * (self.users + self.chips))
         self.centre_sphere()
         self.place_anchor(&self.nearest[0])
         cdef int attempt = 0
@@ -277,7 +328,7 @@ def decode(
     poll,
 ):
     """Minimises the weighted squared error of each row. `poll` is called every few ms."""
-    cdef Search search = Search(signatures, poll)
+    cdef SphereSearch search = SphereSearch(signatures, poll)
     cdef Py_ssize_t row
     with nogil:
         for row in range(y.shape[0]):
