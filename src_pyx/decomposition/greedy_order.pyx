@@ -23,6 +23,7 @@ cdef enum:
     TIE_BITS = 22
     SWEEP_BONUS = 1 << 24  # above any number of users in a chip
     POLL_STEPS = 1 << 22
+    CROWDING = 8  # a bound keeps more than its share of the pairs, as sums crowd near 0
     TRIAL_STEPS = 8  # the fixed cost of a trial merge
 
 
@@ -147,7 +148,7 @@ cdef void try_merge(Greedy* greedy, const Cluster* a, const Cluster* b) noexcept
     """Describes the union of two clusters in `greedy.trial`."""
     cdef Cluster* result = &greedy.trial
     cdef int i = 0, j = 0, distinct = 0, closed = 0, first, size = a.chip_count + b.chip_count
-    cdef double kept = 1, tried = 1, outcomes = 1, states = 1, allowed, slack
+    cdef double share = 1, outcomes = 1, states = 1, allowed, slack
     cdef OpenChip chip
     greedy.stamp += 1
     greedy.order.steps += TRIAL_STEPS + size + a.twin_count + b.twin_count
@@ -171,8 +172,7 @@ cdef void try_merge(Greedy* greedy, const Cluster* a, const Cluster* b) noexcept
             greedy.closing[chip.chip] = greedy.stamp
             closed += 1
             outcomes *= allowed
-            kept *= allowed / chip.levels
-            tried = min(tried, allowed / chip.levels)
+            share = min(share, CROWDING * allowed / chip.levels)
             continue
         chip.levels = allowed
         result.chips[result.chip_count] = chip
@@ -185,11 +185,10 @@ cdef void try_merge(Greedy* greedy, const Cluster* a, const Cluster* b) noexcept
     for i in range(distinct):
         states *= greedy.distinct_levels[i]
     states = min(states, join_twins(greedy, a, b, greedy.stamp if closed else 0))
-    kept = max(a.states * b.states * kept, 1)
-    result.users, result.states = a.users + b.users, min(states, kept)
-    result.pairs = max(a.states * b.states * tried, 1)
+    result.pairs = max(a.states * b.states * share, max(a.states, b.states))
+    result.users, result.states = a.users + b.users, min(states, result.pairs)
     if closed > 1:
-        result.pairs += min(outcomes, kept) * (closed - 1)
+        result.pairs += min(outcomes, result.pairs) * (closed - 1)
 
 
 cdef bint keep_trial(Greedy* greedy, Cluster* cluster) noexcept nogil:
