@@ -22,7 +22,7 @@ from udfast._constructors import (
 from udfast._design.largest import largest_codes, max_users
 from udfast._library import get_include, get_library_dir
 from udfast._paper.complexity import mean_comparisons, mean_counted_comparisons
-from udfast._simulation import Curve, plot_matrix, simulate
+from udfast._simulation import Curve, equalize, plot_matrix, read_curves, simulate
 from udfast._symbols import to_bits, to_symbols
 from udfast._verify import (
     Certificate,
@@ -43,6 +43,7 @@ __all__ = [
     "cantor_mills",
     "chang_weldon",
     "check_certificate",
+    "equalize",
     "fda",
     "ferguson",
     "get_include",
@@ -55,6 +56,7 @@ __all__ = [
     "mean_comparisons",
     "mean_counted_comparisons",
     "plot_matrix",
+    "read_curves",
     "recursive",
     "simulate",
     "singh",

@@ -20,6 +20,7 @@ from udfast._families.recursive import (
     MAX_CHIPS,
     MAX_LEVEL,
     MAX_SEED_USERS,
+    MAX_TERNARY_LEVEL,
     MAX_USERS,
     PAPER_SEED,
     SINGLE_USER,
@@ -55,7 +56,7 @@ def ternary(i: int) -> Code:
     >>> ternary(4)
     <Code ternary:4: 16 chips, 35 users>
     """
-    i = _checks.whole_number("i", i, 1, MAX_LEVEL)
+    i = _checks.whole_number("i", i, 1, MAX_TERNARY_LEVEL)
     return code_of(
         RecursiveStructure(PAPER_SEED, i - 2) if i > 1 else RecursiveStructure(SINGLE_USER, 1)
     )

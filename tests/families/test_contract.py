@@ -38,6 +38,9 @@ CODES = {
     "kronecker:8:8": (64, 104, ANTIPODAL),
     "kronecker:2:64": (128, 386, ANTIPODAL),
     "kronecker:3:4:binary": (12, 15, BINARY),
+    "butterfly:7:16": (7, 16, TERNARY),
+    "butterfly:16:35": (16, 35, TERNARY),
+    "butterfly:37:101": (37, 101, TERNARY),
     "8x11 recursive": (8, 11, TERNARY),
     "4x8 ferguson": (4, 8, TERNARY),
 }
@@ -48,7 +51,7 @@ UNNAMED = {
     ),
 }
 LARGEST = {
-    udfast.ternary: 12,
+    udfast.ternary: 20,
     udfast.mashayekhi: 12,
     udfast.singh: 10,
     udfast.chang_weldon: 9,

@@ -15,6 +15,7 @@ from udfast._detectors.signatures import MAX_REACH, Signatures, row_sums
 from udfast._types import Array, Floats
 
 UNIT_STEP = 8  # chips within this many bits of the strongest share its unit
+SMALL_ENTRY = 8
 CERTAIN = 1e300  # the LLR of a silent user with an infinite prior
 
 
@@ -36,7 +37,10 @@ def active_users(code: Signatures, amplitudes: Floats) -> ActiveUsers:
         # Rounding at most doubles an amplitude, so half of the reach is kept spare.
         bits = np.frexp(np.where(reach, reach, reach.max()) * 2 / MAX_REACH)[1]
         gain, units = 1.0, np.ldexp(1.0, bits + (bits.max() - bits) % UNIT_STEP)
-        entries = entries * np.rint(amplitudes[places] / units[chips]).astype(np.int64)
+        scales = amplitudes[places] / units[chips]
+        # Small entries keep their ratios, so that users of one amplitude still share their sums.
+        scales = np.where(abs(entries) <= SMALL_ENTRY, np.rint(scales), scales)
+        entries = np.rint(entries * scales).astype(np.int64)
     kept = (entries != 0) & (amplitudes[places] != 0)
     places = np.searchsorted(users, places[kept])
     shape = (code.chips, max(len(users), 1))  # a zero column stands in if all are silent

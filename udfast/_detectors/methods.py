@@ -60,7 +60,10 @@ ALGORITHMS = (
 
 
 def limits(method: str) -> str:
-    return ", or else ".join(each.limits for each in ALGORITHMS if method in each.methods)
+    kinds = [each.limits for each in ALGORITHMS if method in each.methods]
+    if method in ("ml", *LLR_METHODS):
+        kinds.append("a code from ternary, mashayekhi or recursive, of up to 4096 chips")
+    return "; or ".join(kinds)
 
 
 def any_algorithm(code: Signatures, method: str) -> Algorithm | None:

@@ -60,7 +60,8 @@ def recognise(matrix: Matrix | SparseRows) -> Structure:
         rows = matrix
         if chips * users <= MAX_FAMILY_ENTRIES:
             return recognise(rows.dense())
-        return recognise_butterfly(rows) or Structure(name, rows.shape, lambda: rows, None)
+        known = recognise_recursive(rows) or recognise_butterfly(rows)
+        return known or Structure(name, rows.shape, lambda: rows, None)
     tree = recognise_recursive(matrix)
     if tree is not None and tree.default_method == "fda":
         return tree

@@ -93,9 +93,8 @@ class Structure(Signatures):
         described = f"{self.name} ({self.chips} chips, {self.users} users)"
         if method in LLR_METHODS:
             return ValueError(
-                f"llr cannot serve {described}: it takes {table.limits(method)}. The codes from "
-                f"ternary, mashayekhi and recursive have LLRs up to 4096 chips; for hard "
-                f"decisions, {self._remedy(usable)}"
+                f"llr cannot serve {described}: it takes {table.limits(method)}; "
+                f"for hard decisions, {self._remedy(usable)}"
             )
         limit = f", which takes {limits}" if (limits := table.limits(method)) else ""
         return ValueError(f"{described} has no method {method!r}{limit}; {self._remedy(usable)}")
