@@ -83,7 +83,9 @@ def _congruence_lattice(matrix: Matrix, poll: Poll) -> Matrix:
         while (values := basis.astype(np.uint64) @ congruence[: basis.shape[1]]).any():
             bits = int(np.bitwise_or.reduce(values))
             shared = bits & -bits
-            basis = _make_divisible(basis, values // np.uint64(shared), min(MODULUS, 2**64 // shared))
+            basis = _make_divisible(
+                basis, values // np.uint64(shared), min(MODULUS, 2**64 // shared)
+            )
             basis = shortened(basis, poll)
             poll()
     return basis[:, np.argsort(users)]

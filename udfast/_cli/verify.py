@@ -3,16 +3,19 @@
 import argparse
 from typing import Any
 
+from udfast._algebra.sparse import SparseRows, sparse_matrix
 from udfast._cli import options
 from udfast._cli.codes import add_code_argument, load_matrix
-from udfast._types import Array, Matrix
+from udfast._types import Array
 from udfast._verify import Verdict, check_certificate, verify
+from udfast._verify.verdict import exact_chips
 from udfast._verify.verifier import METHODS
 
 UD, NOT_UD, UNDECIDED = 0, 1, 3
 STAGES = {
     "columns": "comparing columns",
     "peeling": "parity peeling",
+    "decomposition": "decomposition",
     "lattice": "lattice enumeration",
     "exhaustive": "exhaustive search",
 }
@@ -22,7 +25,8 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "verify",
         help="prove that a code is uniquely decodable, or show two words that collide",
-        description="Exits with 0 for UD, 1 for not UD, 2 for bad input and 3 for undecided.",
+        description="Exits with 0 for UD, 1 for not UD, 2 for bad input or any other failure, "
+        "and 3 for undecided.",
     )
     add_code_argument(parser)
     parser.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
@@ -38,11 +42,12 @@ def _row(values: Array) -> str:
     return ",".join(map(str, values.tolist()))
 
 
-def _report(matrix: Matrix, verdict: Verdict, checkpoint: str | None) -> int:
+def _report(matrix: SparseRows, verdict: Verdict, checkpoint: str | None, has_timeout: bool) -> int:
     subject, stage = "the {}x{} matrix".format(*matrix.shape), STAGES[verdict.method]
     if verdict.unique is None:
         advice = "run it again to resume" if checkpoint else "--checkpoint would let it resume"
-        print(f"undecided: time ran out on {subject}, during {stage}; {advice}")
+        print(f"undecided: {verdict.reason}")
+        print(f"it stopped on {subject} during {stage}" + f"; {advice}" * has_timeout)
         return UNDECIDED
     if verdict.collision is None:
         print(f"UD: {subject} is uniquely decodable, as proved by {stage}")
@@ -50,19 +55,16 @@ def _report(matrix: Matrix, verdict: Verdict, checkpoint: str | None) -> int:
     first, second = verdict.collision
     print(f"not UD: two words collide on {subject}, as found by {stage}")
     print(f"word 1: {_row(first)}\nword 2: {_row(second)}")
-    print(f"chips:  {','.join(str(row.astype(object) @ first.astype(object)) for row in matrix)}")
+    print(f"chips:  {_row(exact_chips(matrix, first))}")
     return NOT_UD
 
 
 def run(args: argparse.Namespace) -> int:
-    matrix = load_matrix(args.code, options.read_options(args))
+    matrix = sparse_matrix(load_matrix(args.code, options.read_options(args)))
     if args.check is not None:
         if check_certificate(matrix, args.check):
-            print(
-                "UD: the certificate proves the {}x{} matrix uniquely decodable".format(
-                    *matrix.shape
-                )
-            )
+            chips, users = matrix.shape
+            print(f"UD: the certificate proves the {chips}x{users} matrix uniquely decodable")
             return UD
         print("undecided: the certificate is rejected, as it proves nothing about this matrix")
         return UNDECIDED
@@ -81,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
             checkpoint=args.checkpoint,
             progress=args.progress,
         )
-    status = _report(matrix, verdict, args.checkpoint)
+    status = _report(matrix, verdict, args.checkpoint, args.timeout is not None)
     if args.certificate is not None and verdict.certificate is not None:
         verdict.certificate.save(args.certificate)
         print(f"saved the certificate in {args.certificate}")

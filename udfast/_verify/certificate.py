@@ -96,7 +96,8 @@ class Certificate:
         self, steps: Iterable[tuple[int, int, ArrayLike, ArrayLike]], butterflies: ArrayLike = ()
     ) -> None:
         self._steps = [
-            _checked_step(user, exponent, chips, weights) for user, exponent, chips, weights in steps
+            _checked_step(user, exponent, chips, weights)
+            for user, exponent, chips, weights in steps
         ]
         self._butterflies = _checked_butterflies(butterflies)
 

@@ -51,7 +51,9 @@ def _pairs_with_sums_in(keys: Array, low: int, high: int, limit: int) -> tuple[A
     counts = np.maximum(np.searchsorted(keys, missing + high) - starts, 0)
     counts[counts.cumsum() > limit] = 0
     ends = counts.cumsum()
-    return np.repeat(firsts, counts), np.repeat(starts - ends + counts, counts) + np.arange(ends[-1])
+    return np.repeat(firsts, counts), np.repeat(starts - ends + counts, counts) + np.arange(
+        ends[-1]
+    )
 
 
 def short_witness(rows: SparseRows) -> Stage:

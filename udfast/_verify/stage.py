@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from udfast._algebra.plan import blocks
 from udfast._algebra.sparse import SparseRows
 from udfast._types import Array
 
@@ -68,20 +69,3 @@ class Block:
             rows = SparseRows(starts, places, entries, len(users))
             result.append(Block(self.chips[chips], self.users[users], rows))
         return result
-
-
-def blocks(rows: SparseRows) -> list[tuple[Array, Array]]:
-    labels, firsts = np.arange(rows.width), rows.starts[:-1]
-    while True:
-        least = np.repeat(np.minimum.reduceat(labels[rows.places], firsts), np.diff(rows.starts))
-        if np.array_equal(least, labels[rows.places]):
-            break
-        np.minimum.at(labels, labels[rows.places], least)
-        while not np.array_equal(labels[labels], labels):
-            labels = labels[labels]
-
-    def groups(values: Array) -> list[Array]:
-        order = np.argsort(values, kind="stable")
-        return np.split(order, np.searchsorted(values[order], np.unique(labels)[1:]))
-
-    return list(zip(groups(labels[rows.places[firsts]]), groups(labels), strict=True))

@@ -12,6 +12,7 @@ from udfast._algebra.sparse import SparseRows
 from udfast._types import Array
 from udfast._verify import lattice_search
 from udfast._verify.columns import short_witness, trivial_witness
+from udfast._verify.decomposition_search import decomposition_search
 from udfast._verify.exhaustive_search import ExhaustiveSearch
 from udfast._verify.peeling_proof import PeelingProof, elimination_work
 from udfast._verify.search import Frontier, ResumableSearch
@@ -143,7 +144,10 @@ class Verification:
         """The stages that decide some matrices quickly, and give up on the others."""
         if len(block.users) <= SMALL_BLOCK:
             return []
-        return [("columns", block, short_witness(block.rows))]
+        return [
+            ("columns", block, short_witness(block.rows)),
+            ("decomposition", block, decomposition_search(block.rows, self._poll_stage)),
+        ]
 
     def _race(self, stages: Iterable[tuple[str, Block, Stage]], seconds: float = math.inf) -> None:
         """Always runs the stage that will have cost least after its next piece, up to a limit."""
