@@ -6,12 +6,15 @@ import os
 import re
 from collections.abc import Callable
 
-import udfast
-from udfast._code import Code
+from udfast._algebra.sparse import SparseRows
+from udfast._code import Code, structure_of
+from udfast._constructors import CONSTRUCTORS
+from udfast._design.largest import max_users
 from udfast._files.read import read_matrix, split_variable
-from udfast._files.table import ReadOptions
+from udfast._files.table import MAX_DENSE_ENTRIES, ReadOptions
 from udfast._types import Matrix
 
+FAMILIES: dict[str, Callable[..., Code]] = {**CONSTRUCTORS, "max_users": max_users}
 CODE_HELP = "a built-in code such as ternary:4 (see udfast info), or a matrix file"
 
 
@@ -19,45 +22,34 @@ def add_code_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("code", metavar="CODE", help=CODE_HELP)
 
 
-def _parameters(family: Callable[..., Code]) -> list[inspect.Parameter]:
-    """Those that a spec can give: the leading integers and strings."""
-    given: list[inspect.Parameter] = []
-    for parameter in inspect.signature(family).parameters.values():
-        simple = parameter.annotation in (int, str, "int", "str")
-        if not simple or parameter.kind is parameter.KEYWORD_ONLY:
-            return [] if parameter.default is parameter.empty else given
-        given.append(parameter)
-    return given
+def _parameters(name: str) -> list[inspect.Parameter]:
+    """Those that a spec can give."""
+    parameters = inspect.signature(FAMILIES[name]).parameters.values()
+    return [parameter for parameter in parameters if parameter.kind is not parameter.KEYWORD_ONLY]
 
 
 def families() -> dict[str, Callable[..., Code]]:
     """The public functions that build a code from integers and strings."""
-    return {
-        name: value
-        for name, value in sorted(vars(udfast).items())
-        if inspect.isfunction(value)
-        and not name.startswith("_")
-        and value.__annotations__.get("return") in (Code, "Code")
-        and _parameters(value)
-    }
+    return dict(sorted(FAMILIES.items()))
 
 
 def usage(name: str) -> str:
     """A family's spec, as in ``lindstrom:CHIPS[:ALPHABET]``."""
     parts = [
         (":{}" if parameter.default is parameter.empty else "[:{}]").format(parameter.name.upper())
-        for parameter in _parameters(families()[name])
+        for parameter in _parameters(name)
     ]
     return name + "".join(parts)
 
 
-def _built_in(spec: str) -> Code | None:
+def built_in(spec: str) -> Code | None:
+    """The code that ``spec`` names, or None if it names a file."""
     name, *words = spec.split(":")
     name = name.lower().replace("-", "_")
     known = families()
     is_file = spec == "-" or os.path.exists(split_variable(spec)[0])
     if name in known and (words or not is_file):
-        parameters = _parameters(known[name])
+        parameters = _parameters(name)
         required = sum(parameter.default is parameter.empty for parameter in parameters)
         if not required <= len(words) <= len(parameters):
             raise ValueError(f"write the code {spec!r} as {usage(name)}")
@@ -70,15 +62,18 @@ def _built_in(spec: str) -> Code | None:
     return None
 
 
-def load_matrix(spec: str, options: ReadOptions | None = None) -> Matrix:
-    """The matrix alone, without working out its decoders."""
-    code = _built_in(spec)
-    return read_matrix(spec, options or ReadOptions()) if code is None else code.matrix
+def load_matrix(spec: str, options: ReadOptions | None = None) -> Matrix | SparseRows:
+    """The matrix alone, without working out its decoders. A large one is never made dense."""
+    code = built_in(spec)
+    if code is None:
+        return read_matrix(spec, options or ReadOptions())
+    is_small = code.chips * code.users <= MAX_DENSE_ENTRIES
+    return code.matrix if is_small else structure_of(code).sparse
 
 
 def load_code(spec: str, options: ReadOptions | None = None) -> Code:
     """``options`` is None in commands whose file flags, if any, are about another file."""
-    code = _built_in(spec)
+    code = built_in(spec)
     if code is not None:
         return code
     try:

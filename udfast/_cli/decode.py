@@ -46,8 +46,10 @@ def run(args: argparse.Namespace) -> int:
     code, noise_var = codes.load_code(args.code), args.noise_var
     if args.ebn0 is not None:
         noise_var = code.noise_var(args.ebn0, amplitude=args.amplitude)
-    if noise_var is None and (args.llr or detector_of(code, args.method).needs_noise_var):
-        what = "--llr" if args.llr else f"method {args.method or code.methods[0]}"
+    if noise_var is None and (
+        args.llr or detector_of(code, args.method, args.amplitude).needs_noise_var
+    ):
+        what = "--llr" if args.llr else f"method {args.method or 'pda'}"
         raise ValueError(f"{what} needs the noise level; pass --noise-var or --ebn0")
     common = {"noise_var": noise_var, "amplitude": args.amplitude, "threads": args.threads}
 

@@ -34,7 +34,8 @@ def _check_bits(block: Block) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    code, amplitude = codes.load_code(args.code), _checks.amplitude(args.amplitude)
+    code = codes.load_code(args.code)
+    amplitude = _checks.amplitudes(args.amplitude, code.users)
 
     def encode(words: Array) -> Array:
         return code.encode(to_symbols(words) if args.bits else words, amplitude=amplitude)

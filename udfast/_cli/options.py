@@ -13,6 +13,12 @@ from udfast._files.table import FORMATS, ReadOptions
 CONNECT_SECONDS = 10
 
 
+def amplitudes(text: str) -> float | tuple[float, ...]:
+    """The value of ``--amplitude``: one number, or one for each user with commas between."""
+    values = tuple(map(float, text.split(",")))
+    return values[0] if len(values) == 1 else values
+
+
 def add_input_flags(parser: argparse.ArgumentParser, *, matrix: bool = False) -> None:
     """How to read the command's vectors, or with ``matrix`` its matrix file."""
     group = parser.add_argument_group(f"reading {'a matrix file' if matrix else 'FILE'}")

@@ -18,7 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser, contents: str) -> None:
         "file", nargs="?", metavar="FILE", help=f"{contents} (default: standard input)"
     )
     parser.add_argument(
-        "--amplitude", type=float, default=1.0, metavar="A", help="in y = A C x (default: 1)"
+        "--amplitude",
+        type=options.amplitudes,
+        default=1.0,
+        metavar="A",
+        help="in y = A C x: one number, or one for each user, as in 1,0.5,0 (default: 1)",
     )
 
 

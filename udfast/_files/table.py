@@ -10,6 +10,7 @@ from udfast._types import Array
 FORMATS = ("text", "npy", "mat", "f32")
 RAW_SUFFIXES = (".f32", ".raw", ".bin")
 BLOCK_BYTES = 2**20
+MAX_DENSE_ENTRIES = 2**26  # a sparse matrix of more stays sparse
 
 
 class FileError(ValueError):
