@@ -7,10 +7,14 @@ Bit j of a word is set where user j sends -1.
 """
 
 cimport cython
+from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, exp, fabs, log
-from libc.stdint cimport int64_t
 
-from common.chip_costs cimport clamp, nearest_level, slope_at
+from common.chip_costs cimport clamp, nearest_level
+from common.polling cimport Poller, charge, new_poller
+from common.weights cimport (
+    CERTAIN, MAX_CHIP_COST, is_extreme, llr_reference, llrs_are_reliable, weight_of
+)
 from simd.lanes_reals cimport REAL_LANES, add, all_reals, exp_neg, lesser, mul, reals, sub
 from simd.packs cimport lanes, new_packs
 
@@ -19,12 +23,9 @@ cdef enum:
     MIN_COLUMN_USERS = 4  # a group of packs; a smaller code is padded with silent users
     MAX_COLUMN_USERS = 8
     GROUP = 2  # packs that share the loads of one chip
-    MAX_ANCHORS = 4
     POLL_WORK = 20_000_000
 
-cdef double CERTAIN = 1e290  # an infinite prior: it outweighs all chips, yet its sums are finite
 cdef double NEGLIGIBLE = 60  # 2^24 words this much dearer than another add less than its last bit
-cdef double FAR_ANCHOR = 1e4  # past this cost, rounding would show in the LLRs
 
 
 cdef inline double fold(double* values, Py_ssize_t count, bint by_sum) noexcept nogil:
@@ -72,8 +73,7 @@ cdef class Grid:
     """The working memory of one call."""
 
     cdef list owners
-    cdef object poll
-    cdef int64_t work
+    cdef Poller poller
     cdef const double[:, ::1] signatures  # users x chips
     cdef Py_ssize_t chips, rows, columns, packs
     cdef int users, column_users, row_users
@@ -83,10 +83,10 @@ cdef class Grid:
     cdef Py_ssize_t row  # the row that row_chips describes
     cdef double* row_chips
 
-    cdef const double* weights
+    cdef double* weights  # of a squared error, in nats
     cdef double* priors
     cdef double* anchor
-    cdef double* slopes
+    cdef double* misses  # twice the anchor less y
     cdef Py_ssize_t anchor_word  # the priors' costs are counted from this word
 
     cdef reals* column_priors
@@ -98,7 +98,7 @@ cdef class Grid:
     cdef double* by_symbol
 
     def __init__(self, const double[:, ::1] signatures, poll):
-        self.owners, self.signatures, self.poll = [], signatures, poll
+        self.owners, self.signatures, self.poller = [], signatures, new_poller(poll, POLL_WORK)
         self.users, self.chips = <int>signatures.shape[0], signatures.shape[1]
         self.column_users = min(max(self.users // 2 + 1, <int>MIN_COLUMN_USERS), MAX_COLUMN_USERS)
         self.row_users = max(self.users - self.column_users, 0)
@@ -110,7 +110,8 @@ cdef class Grid:
         self.column_least = self.costs + self.packs
         self.column_mass = self.column_least + self.packs
         self.reach, self.row_chips = self.doubles(self.chips), self.doubles(self.chips)
-        self.anchor, self.slopes = self.doubles(self.chips), self.doubles(self.chips)
+        self.anchor, self.misses = self.doubles(self.chips), self.doubles(self.chips)
+        self.weights = self.doubles(self.chips)
         self.row_least, self.row_mass = self.doubles(self.rows), self.doubles(self.rows)
         self.priors = self.doubles(self.column_users + self.row_users)
         self.by_symbol = self.doubles(2 * (self.column_users + self.row_users))
@@ -155,7 +156,7 @@ cdef class Grid:
             user += 1
         self.row = row
 
-        cdef reals d, offset, weight, slope
+        cdef reals d, cost, offset, weight, miss, cap = all_reals(MAX_CHIP_COST)
         cdef reals[GROUP] total
         cdef reals row_prior = all_reals(
             self.prior_cost(row << self.column_users, self.column_users, self.users)
@@ -165,26 +166,19 @@ cdef class Grid:
                 total[part] = all_reals(0)
             for chip in range(self.chips):
                 offset = all_reals(self.row_chips[chip] - self.anchor[chip])
-                weight, slope = all_reals(self.weights[chip]), all_reals(self.slopes[chip])
+                weight, miss = all_reals(self.weights[chip]), all_reals(self.misses[chip])
                 for part in range(GROUP):
                     d = add(self.column_chips[chip * self.packs + pack + part], offset)
-                    total[part] = add(total[part], mul(d, add(mul(weight, d), slope)))
+                    cost = mul(mul(weight, d), add(d, miss))
+                    total[part] = add(total[part], lesser(cost, cap))
             for part in range(GROUP):
                 self.costs[pack] = add(total[part], add(self.column_priors[pack], row_prior))
                 pack += 1
+        return charge(&self.poller, (self.chips + 8) * self.columns)
 
-        self.work += (self.chips + 8) * self.columns
-        if self.work >= POLL_WORK:
-            self.work = 0
-            with gil:
-                self.poll()
-        return 0
-
-    cdef Py_ssize_t find_least_costs(self, const double* y) except -1 nogil:
+    cdef Py_ssize_t find_least_costs(self) except -1 nogil:
         """The first pass. Returns the row of the cheapest word."""
-        cdef Py_ssize_t chip, column, pack, row, best = 0
-        for chip in range(self.chips):
-            self.slopes[chip] = slope_at(self.anchor[chip], y[chip], self.weights[chip])
+        cdef Py_ssize_t column, pack, row, best = 0
         for column in range(self.columns):
             lanes(self.column_priors)[column] = self.prior_cost(column, 0, self.column_users)
             lanes(self.column_least)[column] = INFINITY
@@ -196,19 +190,6 @@ cdef class Grid:
             if self.row_least[row] < self.row_least[best]:
                 best = row
         return best
-
-    cdef int anchor_at_cheapest(self, Py_ssize_t row) except -1 nogil:
-        cdef Py_ssize_t chip, column, best = 0
-        self.fill_costs(row)
-        for column in range(self.columns):
-            if lanes(self.costs)[column] < lanes(self.costs)[best]:
-                best = column
-        self.anchor_word = row << self.column_users | best
-        for chip in range(self.chips):
-            self.anchor[chip] = (
-                self.row_chips[chip] + lanes(self.column_chips)[chip * self.columns + best]
-            )
-        return 0
 
     cdef int sum_masses(self) except -1 nogil:
         """The second pass."""
@@ -231,23 +212,29 @@ cdef class Grid:
             self.row_mass[row] = fold(lanes(self.costs), self.columns, True)
         return 0
 
-    cdef int solve(
-        self, const double* y, const double* weights, const double* priors, bint exact, double* llrs
-    ) except -1 nogil:
-        cdef Py_ssize_t chip, best
-        cdef int user, anchors = 1, split = self.column_users
-        self.weights, self.anchor_word = weights, 0
+    cdef bint load(
+        self, const double* y, const double[:] variances, const double[:] priors, double amplitude
+    ) noexcept nogil:
+        """False if the vector is beyond float64."""
+        cdef Py_ssize_t chip, user
+        cdef double value, weight
         for chip in range(self.chips):
-            self.anchor[chip] = nearest_level(y[chip], self.reach[chip])
+            value = y[chip] / amplitude
+            weight = weight_of(llr_reference(amplitude), variances[chip])
+            if is_extreme(value, weight) or fabs(value) > DBL_MAX / 4:
+                return False
+            self.anchor[chip] = nearest_level(value, self.reach[chip])
+            self.weights[chip], self.misses[chip] = weight / 4, 2 * (self.anchor[chip] - value)
+        self.anchor_word = 0
         for user in range(self.users):
             self.priors[user] = clamp(priors[user], -CERTAIN, CERTAIN)
             self.anchor_word |= <Py_ssize_t>(priors[user] < 0) << user
-        best = self.find_least_costs(y)
-        while fabs(self.row_least[best]) > FAR_ANCHOR and anchors < MAX_ANCHORS:
-            self.anchor_at_cheapest(best)
-            best = self.find_least_costs(y)
-            anchors += 1
+        return True
 
+    cdef bint solve(self, bint exact, double* llrs) except -1 nogil:
+        """False if rounding may have spoilt the LLRs."""
+        cdef int user, split = self.column_users
+        cdef double best_cost = self.row_least[self.find_least_costs()], least_llr = INFINITY
         find_least(lanes(self.column_least), split, self.by_symbol)
         find_least(self.row_least, self.row_users, self.by_symbol + 2 * split)
         if exact:
@@ -263,21 +250,30 @@ cdef class Grid:
                     self.row_least, self.row_mass, self.row_users, user - split,
                     self.by_symbol + 2 * split,
                 )
-        return 0
+            least_llr = min(least_llr, fabs(llrs[user]))
+        return llrs_are_reliable(best_cost, least_llr)
 
 
 def llr(
     const double[:, ::1] signatures,
     const double[:, ::1] y,
-    const double[:, ::1] weights,
-    const double[:, ::1] priors,
-    bint exact,
+    const double[:, :] variances,
+    const double[:, :] priors,
+    double amplitude,
+    bint soft,
     double[:, ::1] llrs,
     poll,
 ):
-    """A chip costs its weight times its squared error, in nats. `poll` is called every few ms."""
+    """Returns the rows that need exact arithmetic. `poll` is called every few ms."""
     cdef Grid grid = Grid(signatures, poll)
     cdef Py_ssize_t row
+    doubtful = []
     with nogil:
         for row in range(y.shape[0]):
-            grid.solve(&y[row, 0], &weights[row, 0], &priors[row, 0], exact, &llrs[row, 0])
+            if not (
+                grid.load(&y[row, 0], variances[row], priors[row], amplitude)
+                and grid.solve(soft, &llrs[row, 0])
+            ):
+                with gil:
+                    doubtful.append(row)
+    return doubtful

@@ -4,27 +4,33 @@ import numpy as np
 
 from udfast._backend import simd_kernel
 from udfast._detectors.base import Chunk, Detector
-from udfast._detectors.inputs import quotient, unit_chips
+from udfast._kernels import exact_enumeration
 from udfast._types import Floats
 
 MAX_USERS = 24
-MAX_WEIGHT = 1e200
+
+
+def nanoseconds(chips: int, users: int) -> float:
+    return float(0.3 * (chips + 8) * (2**users + 300))
 
 
 class EnumeratingDetector(Detector):
     algorithm = "enumeration of all words"
 
     def __init__(self, signatures: Floats, method: str) -> None:
-        self._signatures, self._exact = signatures, method == "exact"
+        self._signatures, self._soft = signatures, method == "exact"
         self._llr = simd_kernel("enumeration").llr
-        users, chips = signatures.shape
-        self.nanoseconds = (chips + 8) * (2**users + 100)
+        self.nanoseconds = nanoseconds(*reversed(signatures.shape))
 
     def run(self, chunk: Chunk) -> bool:
-        if (y := unit_chips(chunk, chunk.amplitude)) is None:
+        if not np.isfinite(chunk.y).all():
             return False
         assert chunk.noise_var is not None
-        weights = quotient(chunk.amplitude**2 / 2, chunk.noise_var, MAX_WEIGHT)
-        priors = np.zeros_like(chunk.out) if chunk.prior is None else chunk.prior.copy(order="C")
-        self._llr(self._signatures, y, weights, priors, self._exact, chunk.out, chunk.poll)
+        priors = np.broadcast_to(0.0, chunk.out.shape) if chunk.prior is None else chunk.prior
+        y, variances = chunk.y.astype(np.float64, copy=False), chunk.noise_var
+        columns, options = self._signatures, (chunk.amplitude, self._soft)
+        for row in self._llr(columns, y, variances, priors, *options, chunk.out, chunk.poll):
+            exact_enumeration.llr(
+                columns, y[row], variances[row], priors[row], *options, chunk.out[row], chunk.poll
+            )
         return True

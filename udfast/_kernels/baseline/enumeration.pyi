@@ -5,9 +5,10 @@ from udfast._types import Floats
 def llr(
     signatures: Floats,
     y: Floats,
-    weights: Floats,
+    variances: Floats,
     priors: Floats,
-    exact: bool,
+    amplitude: float,
+    soft: bool,
     llrs: Floats,
     poll: Callable[[], None],
-) -> None: ...
+) -> list[int]: ...

@@ -1,0 +1,94 @@
+"""Chips of any strength, in any conflict, against brute force in rational arithmetic."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import udfast
+from udfast._code import detector_of
+from udfast._detectors.base import Chunk
+
+from reference import detectors
+from support.channel import noisy, random_words
+from support.matrices import plain_code
+
+TINY = np.finfo(float).tiny
+
+
+def hostile_case(rng):
+    chips, users = rng.integers(2, 6), rng.integers(2, 7)
+    y = rng.uniform(-4, 4, chips)
+    is_huge = rng.random(chips) < 0.4
+    y[is_huge] = rng.choice([-1, 1], is_huge.sum()) * rng.choice([1e8, 1e20, 1e40])
+    variance = rng.choice([0.2, 0.5, 0.5, rng.choice([1e-20, 1e-12, 1e30]), np.inf], chips)
+    return rng.integers(-1, 2, (chips, users)), y, variance
+
+
+def assert_exactly_nearest(matrix, y, variance):
+    x = plain_code(matrix).decode(y, "ml", noise_var=variance)
+    words = detectors.all_words(matrix.shape[1])
+    least = min(detectors.rational_distance(matrix, y, word, variance) for word in words)
+    assert detectors.rational_distance(matrix, y, x, variance) == least
+
+
+def test_the_search_finds_the_nearest_word(rng):
+    for _ in range(300):
+        assert_exactly_nearest(*hostile_case(rng))
+
+
+def test_the_search_weighs_variances_of_any_spread(rng):
+    for _ in range(200):
+        matrix = rng.integers(-1, 2, (5, 6))
+        variance = rng.choice([5e-324, TINY, 1e-200, 0.2, 0.7, 1e300], 5)
+        assert_exactly_nearest(matrix, rng.uniform(-4, 4, 5), variance)
+
+
+@pytest.mark.parametrize("method", ["exact", "maxlog"])
+def test_enumeration_gives_the_exact_llrs(method, backend, rng):
+    for _ in range(100):
+        matrix, y, variance = hostile_case(rng)
+        prior = rng.choice([0, 0, 0.5, -2, 1e30], matrix.shape[1])
+        np.testing.assert_allclose(
+            plain_code(matrix).llr(y, variance, prior=prior, method=method),
+            detectors.rational_llrs(matrix, y, variance, prior, method),
+            rtol=1e-9,
+            atol=1e-9,
+        )
+
+
+@pytest.mark.parametrize("build", [plain_code, udfast.Code])
+def test_a_chip_contradicted_by_a_prior_leaves_the_rest(build, backend):
+    code = build(-udfast.ternary(1).matrix)
+    assert code.llr([-1, -2], [0.25, 1e-20], prior=[-np.inf, 0, 0])[1] == pytest.approx(24)
+
+
+@pytest.mark.parametrize("build", [plain_code, udfast.Code])
+@pytest.mark.parametrize(("y", "variance"), [(1, 1e-269), (1e269, 1), (1e100, 1e-169)])
+def test_llrs_saturate_only_beyond_1e270(y, variance, build, backend):
+    assert build([[3]]).llr([y], variance) == pytest.approx([6 * y / variance], rel=1e-9)
+
+
+@pytest.mark.parametrize("variance", [np.longdouble(TINY) ** 2, Fraction(1, 10**400)])
+def test_a_variance_that_rounds_to_zero_is_refused(variance):
+    code = udfast.Code([[1, 2, 4, 0], [0, 3, -1, 1]])
+    with pytest.raises(ValueError, match="must be positive"):
+        code.decode([1.0, 2.0], "ml", noise_var=variance)
+    with pytest.raises(ValueError, match="must be positive"):
+        code.llr([1.0, 2.0], [1, variance])
+
+
+@pytest.mark.parametrize("strong", [np.s_[3, :], np.s_[:, 3]], ids=["chip", "user"])
+def test_a_strong_user_or_chip_does_not_lengthen_the_search(strong, rng):
+    """The kernel polls after a fixed amount of work, so the polls count it."""
+
+    def polls(matrix):
+        code, calls = plain_code(matrix), []
+        y, out = noisy(code, 2000, 0.3, rng), random_words(code, 2000, rng)
+        detector_of(code, "ml").run(Chunk(y, out, 1.0, None, None, lambda: calls.append(1)))
+        return len(calls)
+
+    matrix = rng.integers(-1, 2, (24, 40))
+    usual = polls(matrix)
+    matrix[strong] *= 100
+    assert 0 < polls(matrix) <= 3 * usual
