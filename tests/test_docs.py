@@ -1,6 +1,7 @@
 """Runs the examples of the README, the docs and the docstrings, and follows their links."""
 
 import doctest
+import inspect
 import pkgutil
 import re
 import shlex
@@ -42,6 +43,8 @@ def run_command(line):
 @each_page
 def test_examples_run(page, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
+    pytest.importorskip("matplotlib")
+    pytest.importorskip("scipy")
     names = {}
     for language, block in re.findall(
         r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M
@@ -59,10 +62,34 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_docstring_examples_hold():
+def test_docstring_examples_hold(monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    pytest.importorskip("matplotlib")
+    pytest.importorskip("scipy")
     outcomes = [doctest.testmod(import_module(name)) for name in MODULES]
     assert sum(outcome.failed for outcome in outcomes) == 0
     assert sum(outcome.attempted for outcome in outcomes) > 20
+
+
+def public_callables():
+    for module in (udfast, udfast.fda):
+        for name in module.__all__:
+            value = getattr(module, name)
+            if callable(value):
+                yield value
+            if inspect.isclass(value):
+                members = (getattr(value, name) for name in vars(value) if name[0] != "_")
+                yield from filter(inspect.isroutine, members)
+
+
+@pytest.mark.parametrize("public", [*public_callables()], ids=lambda public: public.__qualname__)
+def test_a_docstring_lists_the_parameters_and_gives_an_example(public):
+    text = inspect.getdoc(public)
+    listed = re.findall(r"\w+", " ".join(re.findall(r"^([\w*, ]+?)(?: : .*)?$", text, re.M)))
+    parameters = inspect.signature(public).parameters
+    assert [name for name in parameters if name not in [*listed, "self"] and name[0] != "_"] == []
+    assert "Examples\n--------\n" in text
+    assert ">>> " in text
 
 
 def test_the_reference_names_everything_public():

@@ -38,9 +38,20 @@ _selected = _choose()
 
 
 def backend() -> str:
-    """The instruction set in use: ``"avx2"`` or ``"baseline"`` (SSE2, NEON or plain C).
+    """The instruction set in use.
 
-    Set the environment variable ``UDFAST_BACKEND`` before the import to force one.
+    Set the environment variable ``UDFAST_BACKEND`` before the import to force one. All backends
+    give the same results.
+
+    Returns
+    -------
+    str
+        ``"avx2"``, or ``"baseline"`` for SSE2, NEON or plain C.
+
+    Examples
+    --------
+    >>> backend() in ("avx2", "baseline")
+    True
     """
     return _selected
 

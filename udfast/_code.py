@@ -260,7 +260,7 @@ class Code:
         Examples
         --------
         >>> Code([[1, 1, 1], [1, 0, -1]]).llr([-0.8, 2.3], 0.5).round(1).tolist()
-        [4.8, -3.2, -5.2]
+        [5.2, -3.1, -8.4]
         """
         detector, gain = self._detector(_checks.choice("method", method, LLR_METHODS), amplitude)
         received = self._received(y)

@@ -16,9 +16,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from udfast import _checks
 from udfast._code import Code, structure_of
+from udfast._detectors.batch import run_chunks
 from udfast._families.recursive import RecursiveStructure
 from udfast._kernels import fda_steps
 from udfast._types import Floats, Symbols
+from udfast._work.workers import Poll
 
 __all__ = [
     "count_comparisons",
@@ -34,8 +36,24 @@ _MAX_POINT = 2**28
 
 
 def quantize(y: float, low: int, high: int, step: int = 2) -> int:
-    """Q: the nearest to y of ``low, low + step, ..., high``.
+    """The paper's Q: the nearest to y of ``low, low + step, ..., high``.
 
+    Parameters
+    ----------
+    y : float
+        The value.
+    low, high : int
+        The first and the last point.
+    step : int
+        The distance between two points.
+
+    Returns
+    -------
+    int
+        The nearest point; of two, the greater.
+
+    Examples
+    --------
     >>> quantize(2.7, -8, 8), quantize(1.0, -8, 8), quantize(-99, -1, 1, step=1)
     (2, 2, -1)
     """
@@ -51,7 +69,27 @@ def quantize(y: float, low: int, high: int, step: int = 2) -> int:
 
 
 def right_decoder(y: ArrayLike, n_r: int, m1: int, m2: int) -> tuple[int, int, int]:
-    """rightDecoder: ``(k1, k2, k3)``, when users 1-4 are known and n_r is 1 or 2."""
+    """The paper's rightDecoder, which decides users 6-8 when users 1-4 are known.
+
+    Parameters
+    ----------
+    y : (4,) array
+        The chips of one vector of the 4x8 code.
+    n_r : int
+        The number of -1s among users 6-8: 1 or 2.
+    m1, m2 : int
+        The number of -1s among users 1 and 2, and at user 4.
+
+    Returns
+    -------
+    (k1, k2, k3)
+        1 where user 6, 8 or 7 sends -1, and else 0.
+
+    Examples
+    --------
+    >>> right_decoder([6, 3, -1, 2], n_r=1, m1=0, m2=0)
+    (1, 0, 0)
+    """
     y3, _ = _last_two_chips(y)
     return fda_steps.right_decoder(
         y3,
@@ -62,7 +100,27 @@ def right_decoder(y: ArrayLike, n_r: int, m1: int, m2: int) -> tuple[int, int, i
 
 
 def left_decoder(y: ArrayLike, n_l: int, k1: int, k2: int) -> tuple[int, int, int, int]:
-    """leftDecoder: ``(m1, m2, m3, m11)``, when users 6-8 are known and n_l is 1, 2 or 3."""
+    """The paper's leftDecoder, which decides users 1-4 when users 6-8 are known.
+
+    Parameters
+    ----------
+    y : (4,) array
+        The chips of one vector of the 4x8 code.
+    n_l : int
+        The number of -1s among users 1-4: 1, 2 or 3.
+    k1, k2 : int
+        1 where user 6 or 8 sends -1, and else 0.
+
+    Returns
+    -------
+    (m1, m2, m3, m11)
+        The number of -1s among users 1 and 2, and at users 4, 3 and 1.
+
+    Examples
+    --------
+    >>> left_decoder([6, -1, -1, -2], n_l=1, k1=0, k2=0)
+    (1, 0, 0, 1)
+    """
     return fda_steps.left_decoder(
         *_last_two_chips(y),
         _checks.whole_number("n_l", n_l, 1, 3),
@@ -72,7 +130,25 @@ def left_decoder(y: ArrayLike, n_l: int, k1: int, k2: int) -> tuple[int, int, in
 
 
 def lr_decoder(y: ArrayLike, n_l: int, n_r: int) -> tuple[int, int, int, int, int, int, int]:
-    """lrDecoder: ``(m1, m2, m3, m11, k1, k2, k3)``, when n_l is 1, 2 or 3 and n_r is 1 or 2."""
+    """The paper's lrDecoder, which decides both sides when neither is all +1 or all -1.
+
+    Parameters
+    ----------
+    y : (4,) array
+        The chips of one vector of the 4x8 code.
+    n_l, n_r : int
+        The number of -1s among users 1-4 (1, 2 or 3), and among users 6-8 (1 or 2).
+
+    Returns
+    -------
+    (m1, m2, m3, m11, k1, k2, k3)
+        The results of ``left_decoder``, then those of ``right_decoder``.
+
+    Examples
+    --------
+    >>> lr_decoder([2, 1, 1, 0], n_l=1, n_r=1)
+    (0, 0, 1, 0, 0, 0, 1)
+    """
     return fda_steps.lr_decoder(
         *_last_two_chips(y),
         _checks.whole_number("n_l", n_l, 1, 3),
@@ -81,8 +157,22 @@ def lr_decoder(y: ArrayLike, n_l: int, n_r: int) -> tuple[int, int, int, int, in
 
 
 def sub_decoder(y: ArrayLike, n: int, n_l: int, n_r: int) -> Symbols:
-    """subDecoder: the eight symbols, given their counts.
+    """The paper's subDecoder, which decides the eight symbols, given their counts.
 
+    Parameters
+    ----------
+    y : (4,) array
+        The chips of one vector of the 4x8 code.
+    n, n_l, n_r : int
+        The number of -1s in the word, among users 1-4, and among users 6-8.
+
+    Returns
+    -------
+    (8,) int8 array
+        The symbols.
+
+    Examples
+    --------
     >>> sub_decoder([2, 1, 1, 0], n=3, n_l=1, n_r=1).tolist()
     [1, 1, -1, 1, -1, 1, -1, 1]
     """
@@ -94,7 +184,26 @@ def sub_decoder(y: ArrayLike, n: int, n_l: int, n_r: int) -> Symbols:
 
 
 def decode(code: Code, y: ArrayLike) -> Symbols:
-    """The whole recursive FDA, step by step, for a code from ``ternary`` or ``mashayekhi``."""
+    """The whole recursive FDA, step by step.
+
+    Parameters
+    ----------
+    code : Code
+        From ``ternary`` or ``mashayekhi``.
+    y : (..., chips) array
+        Received chips, at amplitude 1.
+
+    Returns
+    -------
+    (..., users) int8 array
+        The symbols that ``code.decode(y)`` gives.
+
+    Examples
+    --------
+    >>> from udfast import ternary
+    >>> decode(ternary(1), [-0.8, 2.3]).tolist()
+    [1, -1, -1]
+    """
     return _step_through(code, y)[0]
 
 
@@ -104,6 +213,24 @@ def count_comparisons(code: Code, y: ArrayLike) -> NDArray[np.int64]:
     Q is charged as a scan from the nearer end of its constellation: one comparison for each point
     up to and including its result. Each test of y4 against a threshold costs one. Tests on counts
     are free, and so is a subtree whose users are all +1 or all -1.
+
+    Parameters
+    ----------
+    code : Code
+        From ``ternary`` or ``mashayekhi``.
+    y : (..., chips) array
+        Received chips, at amplitude 1.
+
+    Returns
+    -------
+    (...) int64 array
+        One count for each vector.
+
+    Examples
+    --------
+    >>> from udfast import ternary
+    >>> count_comparisons(ternary(1), [[3, 0], [-1, 2]]).tolist()
+    [1, 3]
     """
     return _step_through(code, y)[1]
 
@@ -118,10 +245,12 @@ def _step_through(code: Code, y: ArrayLike) -> tuple[Symbols, NDArray[np.int64]]
     batch, count = chips.shape[:-1], math.prod(chips.shape[:-1])
     rows: Floats = chips.reshape(count, code.chips)
     x, comparisons = np.empty((count, code.users), np.int8), np.empty(count, np.int64)
-    step = 2**20 // code.chips  # lets Ctrl-C through
-    for start in range(0, count, step):
-        part = slice(start, start + step)
+
+    def run_chunk(span: range, poll: Poll) -> None:
+        part = slice(span.start, span.stop)
         fda_steps.decode(rows[part], x[part], comparisons[part])
+
+    run_chunks(run_chunk, count, 2**20 // code.chips + 1)
     return x.reshape(*batch, code.users), comparisons.reshape(batch)
 
 

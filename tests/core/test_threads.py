@@ -1,6 +1,5 @@
 """Threads, forks, Ctrl-C, progress and leaks."""
 
-import _thread
 import multiprocessing
 import os
 import sys
@@ -8,13 +7,13 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import psutil
 import pytest
 
 import udfast
 from udfast._work import progress
 
 from support.channel import noisy
+from support.interrupts import interrupted
 
 
 @pytest.mark.parametrize("threads", [2, 7])
@@ -62,11 +61,8 @@ def test_ctrl_c_stops_a_long_batch(threads, rng):
     y = np.broadcast_to(noisy(code, 1, 3, rng), (1_000_000, code.chips))
     out, before = np.zeros((len(y), code.users), np.int8), threading.active_count()
     code.decode(y[0], "ml")
-    timer = threading.Timer(0.1, _thread.interrupt_main)
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
+    with interrupted():
         code.decode(y, "ml", out=out, threads=threads)
-    timer.join()
     assert not out[-1].any()
     assert threading.active_count() <= before
 
@@ -93,6 +89,8 @@ def test_a_small_but_costly_batch_runs_in_chunks(monkeypatch, capsys, rng):
 
 @pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer holds on to freed memory")
 def test_memory_stays_flat_over_many_codes():
+    psutil = pytest.importorskip("psutil")
+
     def resident_after(codes):
         for _ in range(codes):
             code = udfast.ternary(7)

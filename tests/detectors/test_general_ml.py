@@ -1,6 +1,3 @@
-import _thread
-import threading
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +8,7 @@ import udfast
 
 from reference import detectors
 from support.channel import noisy, random_words
+from support.interrupts import interrupted
 from support.matrices import AWKWARD, plain_code, small_matrices
 
 
@@ -83,13 +81,10 @@ def test_erasing_every_chip_ends_at_once(rng):
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_stops_one_long_search(threads, rng):
     code = udfast.Code(rng.integers(-1, 2, (32, 64)))
-    timer = threading.Timer(0.1, _thread.interrupt_main)
-    timer.start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            code.decode(noisy(code, 8, 4, rng), "ml", threads=threads)
-    finally:
-        timer.cancel()
+    y = noisy(code, 8, 4, rng)
+    code.decode(y[:0], "ml")
+    with interrupted():
+        code.decode(y, "ml", threads=threads)
 
 
 @pytest.mark.parametrize(

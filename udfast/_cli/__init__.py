@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 import udfast
+from udfast._files.pipes import is_closed_pipe
 
 COMMANDS = ("ber", "encode", "decode", "verify", "matrix", "paper", "config", "info")
 FAILED, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
@@ -62,14 +63,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_: say(f"warning: {_one_line(message)}")
             status: int = import_module(f"udfast._cli.{args.command}").run(args)
         sys.stdout.flush()
-    except BrokenPipeError:
-        # Python would complain again as it flushes standard output on its way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return BROKEN_PIPE
     except KeyboardInterrupt:
         say("interrupted")
         return INTERRUPTED
     except (ValueError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor) as error:
+        if is_closed_pipe(error):
+            # Python would complain again as it flushes standard output on its way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return BROKEN_PIPE
         say(_describe(error))
         return FAILED
     except Exception:  # Python's own status would be 1, which verify uses for "not UD"

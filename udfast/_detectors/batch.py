@@ -59,6 +59,20 @@ class _Chunks:
         self.done += len(task)
 
 
+def run_chunks(
+    run_chunk: Callable[[range, Poll], None],
+    count: int,
+    size: int,
+    threads: int = 1,
+    poll: Poll | None = None,
+) -> None:
+    """With ``poll``, the caller shows the progress, and stops the work by raising there."""
+    chunks = _Chunks(run_chunk, count, size)
+    with Progress("decoding", False if poll else None, unit="vector") as bar:
+        tick = poll or (lambda: bar.update(chunks.done, count))
+        run_schedule(chunks, chunks, threads, None, tick)
+
+
 def run_batch(
     detector: Detector,
     y: Array,
@@ -69,10 +83,7 @@ def run_batch(
     threads: int = 1,
     poll: Poll | None = None,
 ) -> None:
-    """Fills ``out``. ``noise_var`` and ``prior`` come broadcast to the shapes of y and out.
-
-    With ``poll``, the caller shows the progress, and stops the work by raising there.
-    """
+    """Fills ``out``. ``noise_var`` and ``prior`` come broadcast to the shapes of y and out."""
     count = math.prod(y.shape[:-1])
     if count == 0:
         return
@@ -108,9 +119,4 @@ def run_batch(
     size = min(size, -(-count // threads))
     step = ALIGNED_ROWS if size > ALIGNED_ROWS else min(MIN_CHUNK_ROWS, -(-count // threads))
     size = max(1, -(-size // step)) * step
-    chunks = _Chunks(run_chunk, count, size)
-    if poll is not None:
-        run_schedule(chunks, chunks, threads, None, poll)
-        return
-    with Progress("decoding", unit="vector") as bar:
-        run_schedule(chunks, chunks, threads, None, lambda: bar.update(chunks.done, count))
+    run_chunks(run_chunk, count, size, threads, poll)
