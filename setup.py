@@ -247,8 +247,28 @@ class BuildAll(BuildLibrary):
         shutil.copytree(Path(self.build_lib, "udfast", "lib"), "udfast/lib")
 
 
+def readme_for_pypi() -> str:
+    """The README, without the relative links that would lead nowhere on PyPI.
+
+    In a GitHub workflow they are pinned to the commit being built. Elsewhere no address is known,
+    so a link becomes its text, and a picture is left out.
+    """
+    text, relative = Path("README.md").read_text("utf-8"), r'(?!\w+:|#)([^)"]+)'
+    pictures = rf'(<img src="|!\[[^]]*\]\(){relative}("[^>]*>|\))'
+    links = rf"\[([^]]+)\]\({relative}\)"
+    server, repository, commit = (
+        os.environ.get(f"GITHUB_{name}") for name in ("SERVER_URL", "REPOSITORY", "SHA")
+    )
+    if not (server and repository and commit):
+        return re.sub(links, r"\1", re.sub(pictures, "", text))
+    text = re.sub(pictures, rf"\1{server}/{repository}/raw/{commit}/\2\3", text)
+    return re.sub(links, rf"[\1]({server}/{repository}/blob/{commit}/\2)", text)
+
+
 if __name__ == "__main__":
     setup(
+        long_description=readme_for_pypi(),
+        long_description_content_type="text/markdown",
         ext_modules=[kernel for kernel in kernels() if not kernel.in_core],
         cmdclass={"build_ext": BuildAll, "build_library": BuildLibrary},
         options={

@@ -1,5 +1,6 @@
-"""The choices that setup.py makes for platforms other than this one."""
+"""The choices that setup.py makes for other platforms, for rebuilding and for PyPI."""
 
+import re
 import runpy
 import sysconfig
 from pathlib import Path
@@ -52,3 +53,22 @@ def test_a_kernel_is_rebuilt_for_every_file_that_cython_would_name(script):
         named = {Path(name).resolve() for name in tree.all_dependencies(str(pyx))}
         ours = {path for path in named if path.parents[1].name == "src_pyx" or "capi" in path.name}
         assert ours <= {path.resolve() for path in script["inputs_of"](pyx)}
+
+
+def test_the_readme_for_pypi_has_no_relative_link(script, monkeypatch):
+    def targets(text):
+        return re.findall(r'(?:\]\(|src=")([^)"#]+)', text)
+
+    home, original = "https://example.org/owner/name", Path("README.md").read_text("utf-8")
+    monkeypatch.setenv("GITHUB_SERVER_URL", "https://example.org")
+    monkeypatch.setenv("GITHUB_REPOSITORY", "owner/name")
+    monkeypatch.setenv("GITHUB_SHA", "123")
+    pinned = script["readme_for_pypi"]()
+    assert all(target.startswith("https://") for target in targets(pinned))
+    assert f"{home}/raw/123/docs/ber.png" in pinned
+    assert f"{home}/blob/123/LICENSE" in pinned
+    assert re.sub(rf"{home}/(raw|blob)/123/", "", pinned) == original
+
+    monkeypatch.delenv("GITHUB_SHA")
+    absolute = [target for target in targets(original) if target.startswith("https://")]
+    assert targets(script["readme_for_pypi"]()) == absolute
