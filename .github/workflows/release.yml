@@ -3,6 +3,7 @@ name: release
 on:
   push:
     tags: ["v*"]
+  workflow_dispatch: # builds and tests everything, but publishes nothing
 
 permissions:
   contents: read
@@ -16,6 +17,7 @@ jobs:
           persist-credentials: false
       - run: pipx run build --sdist
       - name: Check that the tag is the package's version
+        if: github.event_name == 'push'
         run: test -f "dist/udfast-${GITHUB_REF_NAME#v}.tar.gz"
       - uses: actions/upload-artifact@v6
         with:
@@ -54,6 +56,7 @@ jobs:
 
   publish:
     needs: wheels
+    if: github.event_name == 'push'
     runs-on: ubuntu-latest
     environment: pypi
     permissions:
