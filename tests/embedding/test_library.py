@@ -109,7 +109,10 @@ def test_the_library_names_nothing_of_python(library):
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("readelf"), reason="needs readelf")
 def test_the_library_needs_only_the_c_runtime(library):
     needed = re.findall(r"\(NEEDED\).*\[(\w+)", output_of("readelf", "--dynamic", library))
-    sanitizers = re.findall(r"libasan", os.environ.get("LD_PRELOAD", "")) and ["libasan", "libubsan"]
+    sanitizers = re.findall(r"libasan", os.environ.get("LD_PRELOAD", "")) and [
+        "libasan",
+        "libubsan",
+    ]
     assert "libc" in needed
     assert set(needed) <= {"libc", "libm", "ld", *sanitizers}
 
@@ -145,7 +148,7 @@ def test_config_says_why_the_library_is_missing(flag, tmp_path, monkeypatch, cap
 @needs_cmake
 def test_cmake_refuses_a_later_version():
     Path("CMakeLists.txt").write_text(
-        "cmake_minimum_required(VERSION 3.21)\nproject(later NONE)\nfind_package(udfast 99 REQUIRED)"
+        "cmake_minimum_required(VERSION 3.21)\nproject(p NONE)\nfind_package(udfast 99 REQUIRED)"
     )
     command = ["cmake", "-B", "build", f"-Dudfast_DIR={config('--cmake-dir')}"]
     done = subprocess.run(command, capture_output=True, text=True)

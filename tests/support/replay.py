@@ -17,6 +17,8 @@ import test_known_answers
 import udfast
 from udfast import capi
 
+from support.channel import noisy
+
 FAMILIES = ("ternary", "mashayekhi")
 
 
@@ -55,6 +57,23 @@ def known_calls():
             if family in FAMILIES:
                 assert test_known_answers.digest(family, size) == digest
     assert len(calls) > 100
+    return calls
+
+
+def matrix_calls():
+    """Calls on matrices that only the general detector serves, with Python's results."""
+    rng, calls = np.random.default_rng(0), []
+    shuffled = rng.permutation(udfast.ternary(4).matrix, axis=1) * rng.choice([-1, 1], 35)
+    banded = sum(np.eye(30, 32, k, int) * rng.integers(1, 4, 32) for k in (0, 1, 2))
+    for code in map(udfast.Code, (shuffled, shuffled[:, :30], banded)):
+        for dtype in (np.float32, np.float64):
+            y = (2 * noisy(code, 9, 0.7, rng)).astype(dtype)
+            variances, prior = rng.uniform(1, 4, y.shape), rng.normal(size=(9, code.users))
+            x = code.decode(y, "ml", amplitude=2, noise_var=variances)
+            calls.append(Call(code, "ml", y, 2.0, variances, None, x))
+            for method in ("exact", "maxlog"):
+                llrs = code.llr(y, variances, amplitude=2, prior=prior, method=method)
+                calls.append(Call(code, method, y, 2.0, variances, prior, llrs))
     return calls
 
 
