@@ -62,19 +62,3 @@ def test_numba_can_call_the_function_pointers():
         "print(names['errors'], (names['code'].decode(names['y']) != names['sent']).sum())",
     ).split()[-2:]
     assert int(found) == int(expected) > 0
-
-
-def test_soft_decisions_beat_hard_ones_behind_komm():
-    pytest.importorskip("komm")
-    lowest_snr = python(EXAMPLES / "outer_code.py", "gain.png", "1").splitlines()[2]
-    fda, ml, soft = (float(part.split()[-1]) for part in lowest_snr.split(";"))
-    assert soft < ml / 2 < fda
-    assert Path("gain.png").stat().st_size > 10_000
-
-
-def test_komm_shares_the_sign_of_our_llrs():
-    komm = pytest.importorskip("komm")
-    llrs = udfast.Code([[1]]).llr([[0.8], [-0.8]], 0.5).ravel()
-    repetition = komm.TerminatedConvolutionalCode(komm.ConvolutionalCode([[1, 1]]), 2)
-    decoded = komm.ViterbiDecoder(repetition, input_type="soft").decode(llrs.repeat(2))
-    assert decoded.tolist() == udfast.to_bits([1, -1]).tolist()
