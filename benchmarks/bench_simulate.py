@@ -13,7 +13,7 @@ import numpy as np
 import udfast
 from udfast._simulation.link import BLOCK_SAMPLES
 
-from harness import best_seconds, report, skipped
+from harness import best_seconds, received, report, skipped
 
 SAMPLES = 2**26
 
@@ -61,6 +61,28 @@ def whole_simulations() -> None:
         skipped("Speed-up on two threads", "there is one CPU")
 
 
+def rayleigh(sigma: float) -> None:
+    """The decoder gets faster as the noise falls, while the channel's cost stays the same."""
+    code, words, rng = udfast.ternary(4), 2**19, np.random.default_rng(0)
+    ebn0_db = 10 * np.log10(code.noise_var(0) / sigma**2)
+    variances = sigma**2 / rng.standard_exponential((words, code.chips))
+    y = received(code, words, 0)
+    y += np.sqrt(variances) * rng.standard_normal(y.shape)
+    out = np.empty((words, code.users), np.int8)
+    options = {"min_errors": None, "max_words": words, "seed": 0}
+    whole, decoding = best_seconds(
+        lambda: udfast.simulate(code, ebn0_db, method="ml", channel="rayleigh", **options),
+        lambda: code.decode(y, "ml", noise_var=variances, out=out),
+    )
+    report(
+        f"Rayleigh ML simulation at 16x35, {ebn0_db:.1f} dB / its decoding",
+        whole / decoding,
+        "x",
+        at_most=1.5,
+        note=f"{whole / words * 1e9:.0f} ns and {decoding / words * 1e9:.0f} ns a vector",
+    )
+
+
 def rare_point() -> None:
     code = udfast.ternary(4)
     start = time.perf_counter()
@@ -84,5 +106,7 @@ def paper() -> None:
 
 def run() -> None:
     whole_simulations()
+    rayleigh(0.3)
+    rayleigh(0.1)
     rare_point()
     paper()

@@ -14,9 +14,9 @@ cdef extern from "square_roots.h" nogil:
 
 
 cdef enum:
-    STREAMS = 8  # SFC64 generators that run side by side
     PAIRS = 128  # of chips in a tile; the two share a radius and an angle
     TILE = 2 * PAIRS
+    STREAMS = TILE  # SFC64 generators that run side by side, each one step a tile
 
 SEED_WORDS = 3 * STREAMS
 
@@ -35,18 +35,16 @@ ctypedef struct Draws:
 
 
 cdef inline void draw(Streams* streams, Draws* draws) noexcept nogil:
-    cdef uint64_t words[TILE]
-    cdef uint64_t word, b, c
-    cdef int64_t step, lane
-    for step in range(TILE // STREAMS):
-        for lane in range(STREAMS):
-            b, c = streams.b[lane], streams.c[lane]
-            word = streams.a[lane] + b + streams.counter
-            streams.a[lane] = b ^ (b >> 11)
-            streams.b[lane] = c + (c << 3)
-            streams.c[lane] = (c << 24 | c >> 40) + word
-            words[step * STREAMS + lane] = word
-        streams.counter += 1
+    cdef uint64_t words[STREAMS]
+    cdef uint64_t b, c
+    cdef int64_t lane
+    for lane in range(STREAMS):
+        b, c = streams.b[lane], streams.c[lane]
+        words[lane] = streams.a[lane] + b + streams.counter
+        streams.a[lane] = b ^ (b >> 11)
+        streams.b[lane] = c + (c << 3)
+        streams.c[lane] = (c << 24 | c >> 40) + words[lane]
+    streams.counter += 1
     memcpy(draws, words, sizeof(Draws))
 
 

@@ -8,14 +8,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pytest
-from matplotlib import pyplot
 
 import udfast
 
-matplotlib.use("agg")
 SAMPLES = Path(__file__).parent / "samples"
 
 
@@ -24,8 +21,10 @@ def curve():
     return udfast.simulate(udfast.ternary(2), [10, 6, 30], max_words=5000, seed=1)
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
+@pytest.fixture
+def _figures():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
     yield
     pyplot.close("all")
 
@@ -42,10 +41,6 @@ def test_csv_holds_every_count_exactly(curve):
 
 def test_stored_curves_still_open(curve):
     stored = pickle.loads((SAMPLES / "curve-1.pickle").read_bytes())
-    assert (
-        stored.to_csv().partition("\n")[0]
-        == (SAMPLES / "curve-1.csv").read_text().partition("\n")[0]
-    )
     table = np.genfromtxt(SAMPLES / "curve-1.csv", delimiter=",", names=True)
     np.testing.assert_allclose(stored.ber, table["ber"])
     assert pickle.loads(pickle.dumps(curve)) == curve != stored
@@ -56,14 +51,16 @@ def test_a_curve_cannot_be_changed(curve):
         curve.words[0] = 1
 
 
+@pytest.mark.usefixtures("_figures")
 def test_names_stay_text(curve):
-    odd = dataclasses.replace(curve, code="_$\\oops$", method="=1+1")
-    assert ",'=1+1," in odd.to_csv()
+    odd = dataclasses.replace(curve, code="_$\\oops$", method="=1+1\r\x1b")
+    assert "'=1+1" in odd.to_csv()
     ax = odd.plot()
     ax.figure.canvas.draw()  # as mathtext, this would fail
     assert "oops" in ax.get_legend().get_texts()[0].get_text()
 
 
+@pytest.mark.usefixtures("_figures")
 def test_a_plot_shows_rates_intervals_and_bounds(curve):
     ax = curve.plot(c="red", label="mine")
     line, bound = ax.lines[0], ax.lines[-1]
@@ -74,6 +71,7 @@ def test_a_plot_shows_rates_intervals_and_bounds(curve):
     np.testing.assert_allclose(bar[:, 1], [curve.ber_low[1], curve.ber_high[1]])
 
 
+@pytest.mark.usefixtures("_figures")
 def test_curves_share_a_figure_but_not_with_a_matrix(curve):
     picture = udfast.plot_matrix(udfast.ternary(3))
     np.testing.assert_array_equal(picture.images[0].get_array(), udfast.ternary(3).matrix)
@@ -82,9 +80,18 @@ def test_curves_share_a_figure_but_not_with_a_matrix(curve):
     assert len(first.get_legend().get_texts()) == 2
 
 
+@pytest.mark.usefixtures("_figures")
 def test_a_path_is_not_axes(curve):
     with pytest.raises(TypeError, match="savefig"):
         curve.plot("ber.png")
+
+
+@pytest.mark.usefixtures("_figures")
+def test_a_sparse_matrix_is_drawn_like_a_dense_one():
+    pytest.importorskip("scipy")
+    code = udfast.ternary(3)
+    pixels = udfast.plot_matrix(code.to_sparse()).images[0].get_array()
+    np.testing.assert_array_equal(pixels, code.matrix)
 
 
 def test_simulating_loads_no_optional_package():

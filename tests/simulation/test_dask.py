@@ -22,6 +22,12 @@ def test_the_scheduler_flag(client, capsys):
     assert stream.data
 
 
+def test_fading_and_amplitudes(client):
+    run = RUN | {"channel": lambda rng, shape: rng.rayleigh(size=shape), "amplitude": range(17)}
+    run |= {"method": "pda", "max_words": 5000}
+    assert udfast.simulate(CODE, executor=client, **run) == udfast.simulate(CODE, **run)
+
+
 def test_a_worker_is_killed_on_the_way(client, tmp_path):
     marker, code, parent = str(tmp_path / "killed"), CODE, os.getpid()
 

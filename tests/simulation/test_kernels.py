@@ -5,12 +5,17 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from scipy import stats
 
 import udfast
 from udfast._kernels import normals
-from udfast._simulation.channel import Channel
-from udfast._simulation.noise import condition_on_event, event_probability
+from udfast._simulation import spreading
+from udfast._simulation.conditional import condition_on_event, event_probability
+from udfast._simulation.spreading import Spreader
+
+
+@pytest.fixture
+def stats():
+    return pytest.importorskip("scipy.stats")
 
 
 def plain_symbols(bits, users, words):
@@ -19,18 +24,18 @@ def plain_symbols(bits, users, words):
 
 
 def check_against_numpy(code, words, dtype, rng):
-    channel = Channel(code)
-    bits = channel.draw_words(rng, words)
+    spreader = Spreader(code)
+    bits = spreader.draw_words(rng, words)
     x = plain_symbols(bits, code.users, words)
     y = rng.standard_normal((words, code.chips), dtype=dtype)
     expected = (x @ code.matrix.T).astype(dtype) + dtype(0.3) * y
-    channel.transmit(bits, y, 0.3)
+    spreader.transmit(bits, y, 0.3)
     np.testing.assert_array_equal(y, expected)
 
     wrong = (rng.random(x.shape) < 0.3) & (rng.random((words, 1)) < 0.5)
-    buffer, decided = channel.room_for_decisions(words)
+    buffer, decided = spreader.room_for_decisions(words)
     decided[:] = np.where(wrong, -x, x)
-    counts = channel.count(bits, buffer, words)
+    counts = spreader.count(bits, buffer, words)
     assert counts[:3] == (words, wrong.any(axis=1).sum(), (wrong.sum(axis=1) ** 2).sum())
     np.testing.assert_array_equal(counts.user_errors, wrong.sum(axis=0))
 
@@ -64,7 +69,16 @@ def test_any_matrix(matrix, words):
     check_against_numpy(udfast.Code(matrix), words, np.float32, np.random.default_rng(words))
 
 
-def test_float32_noise_is_normal_into_the_tails():
+@pytest.mark.parametrize("build", [lambda: udfast.ternary(5), lambda: udfast.butterfly(20, 41)])
+def test_a_matrix_too_large_to_be_dense_has_the_same_steps(build, monkeypatch, rng):
+    digest = Spreader(build()).digest
+    monkeypatch.setattr(spreading, "MAX_DENSE_ENTRIES", 0)
+    monkeypatch.setattr(spreading, "SLICE_ENTRIES", 30)
+    assert Spreader(build()).digest == digest
+    check_against_numpy(build(), 40, np.float32, rng)
+
+
+def test_float32_noise_is_normal_into_the_tails(stats):
     """Fine bins, so that a wrong layer of the ziggurat would show."""
     source, noise = np.random.SFC64(1), np.empty(2**20 + 1, np.float32)
     counts, edges = np.zeros(1000), np.linspace(-5, 5, 1001)
@@ -82,13 +96,13 @@ def test_float32_noise_is_normal_into_the_tails():
 
 
 @pytest.mark.parametrize("sigma", [0.04, 0.14, 0.5, 30])
-def test_event_probability(sigma):
+def test_event_probability(sigma, stats):
     expected = stats.binom.sf(0, 16, 2 * stats.norm.sf(1 / sigma))
     assert event_probability(sigma, 16) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("sigma", [0.45, 1.0, 5.0])
-def test_conditioned_noise_is_like_noise_that_was_filtered(sigma, rng):
+def test_conditioned_noise_is_like_noise_that_was_filtered(sigma, rng, stats):
     drawn = rng.standard_normal((20_000, 4))
     condition_on_event(rng, drawn, sigma)
     free = rng.standard_normal((200_000, 4))
@@ -103,7 +117,7 @@ def test_conditioned_noise_is_like_noise_that_was_filtered(sigma, rng):
         assert stats.ks_2samp(statistic(drawn), statistic(filtered)).pvalue > 1e-3
 
 
-def test_the_far_tail(rng):
+def test_the_far_tail(rng, stats):
     drawn = rng.standard_normal((20_000, 1))
     condition_on_event(rng, drawn, 1 / 20)
     assert stats.kstest(abs(drawn[:, 0]), stats.truncnorm(20, np.inf).cdf).pvalue > 1e-3

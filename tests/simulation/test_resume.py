@@ -38,14 +38,15 @@ def saved_words(path):
     return sum(point["words"] for point in json.loads(Path(path).read_text())["state"]["points"])
 
 
-@pytest.mark.parametrize("threads", [1, 3])
-def test_an_interrupted_run_resumes(threads):
+@pytest.mark.parametrize(("threads", "channel"), [(1, "awgn"), (3, "awgn"), (2, "rayleigh")])
+def test_an_interrupted_run_resumes(threads, channel):
+    run = RUN | {"channel": channel, "min_errors": 100 if channel == "awgn" else 3000}
     whole, resumed = Interrupting(), Interrupting()
-    unbroken = simulate(CODE, method=whole, **RUN)
+    unbroken = simulate(CODE, method=whole, **run)
     with pytest.raises(KeyboardInterrupt):
-        simulate(CODE, method=Interrupting(40), checkpoint="run.json", threads=threads, **RUN)
+        simulate(CODE, method=Interrupting(40), checkpoint="run.json", threads=threads, **run)
     assert 0 < saved_words("run.json") < unbroken.words.sum()
-    assert simulate(CODE, method=resumed, checkpoint="run.json", **RUN | {"seed": None}) == unbroken
+    assert simulate(CODE, method=resumed, checkpoint="run.json", **run | {"seed": None}) == unbroken
     assert resumed.calls < whole.calls
 
 
@@ -85,6 +86,8 @@ def test_a_run_survives_a_signal(name, status):
         {"max_words": 2000},
         {"sampling": "conditional"},
         {"seed": 6},
+        {"channel": "rayleigh"},
+        {"amplitude": [2] + [1] * 16},
     ],
 )
 def test_another_set_up_is_refused(change):
@@ -110,7 +113,7 @@ def test_functions_of_one_name_are_told_apart():
         lambda text: "[1, 2]",
         lambda text: text[:-40],
         lambda text: text.replace('"words": ', '"words": 1'),
-        lambda text: text.replace('"version": 1', '"version": 99'),
+        lambda text: text.replace('"version": 2', '"version": 99'),
     ],
 )
 def test_a_damaged_or_foreign_file_is_left_alone(spoil):
@@ -129,3 +132,18 @@ def test_a_stored_checkpoint_still_resumes():
     assert 0 < before < resumed.words.sum()
     assert resumed.words[-1] == RUN["max_words"]
     assert resumed.ber[0] == pytest.approx(0.065, rel=0.3)
+
+
+def test_a_checkpoint_of_version_1_keeps_the_default_method_of_its_day():
+    shutil.copy(SAMPLES / "checkpoint-1-peel.json", "run.json")
+    matrix, run = udfast.ternary(5).matrix[:, ::-1], {"max_words": 50_000, "seed": 5}
+    unbroken = simulate(matrix, [14, 17], method="peel", **run)
+    assert 0 < saved_words("run.json") < unbroken.words.sum()
+    for _ in range(2):  # the second time from the file that the first has written
+        assert simulate(matrix, [14, 17], checkpoint="run.json", **run) == unbroken
+
+
+def test_a_checkpoint_of_version_1_is_of_awgn():
+    shutil.copy(SAMPLES / "checkpoint-1.json", "run.json")
+    with pytest.raises(ValueError, match="channel awgn and not rayleigh"):
+        simulate(CODE, checkpoint="run.json", channel="rayleigh", **RUN)

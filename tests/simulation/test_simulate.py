@@ -27,6 +27,13 @@ def test_each_point_stops_at_one_of_its_limits(reference):
     assert simulate(CODE, 0, min_errors=None, max_words=1e3).words.tolist() == [1000]
 
 
+def test_a_seed_gives_the_counts_that_it_always_gave():
+    curve = simulate(CODE, [8, 15], max_words=200_000, seed=5)
+    assert (curve.words.tolist(), curve.bit_errors.tolist()) == ([256, 200_000], [308, 180])
+    faded = simulate(CODE, [8, 25], method="ml", channel="rayleigh", seed=5)
+    assert (faded.words.tolist(), faded.bit_errors.tolist()) == ([256, 4736], [619, 359])
+
+
 def test_no_errors_give_a_bound(reference):
     assert reference.bit_errors[-1] == 0
     assert reference.ber_high[-1] == pytest.approx(1 - 0.025 ** (1 / 300_001))
@@ -76,6 +83,17 @@ def test_a_point_does_not_depend_on_its_neighbours(reference):
     np.testing.assert_array_equal(
         simulate(CODE, 12, **RUN).user_errors[0], reference.user_errors[1]
     )
+
+
+def test_whole_floats_serve_as_integers(reference):
+    floats = {name: float(value) for name, value in RUN.items()}
+    curve = simulate(CODE, POINTS, threads=2.0, **floats)
+    assert (curve, type(curve.seed)) == (reference, int)
+
+
+def test_a_sparse_matrix_serves_as_a_code(reference):
+    pytest.importorskip("scipy")
+    assert simulate(CODE.to_sparse(), POINTS, **RUN) == reference
 
 
 def test_a_fresh_seed_is_kept():

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import udfast
 from udfast._simulation.intervals import ber_interval
@@ -13,7 +12,7 @@ SINGLE_USER = udfast.Code([[1]])
 
 
 def bpsk_ber(ebn0_db):
-    return stats.norm.sf(np.sqrt(2 * 10 ** (np.asarray(ebn0_db) / 10)))
+    return [math.erfc(10 ** (db / 20)) / 2 for db in ebn0_db]
 
 
 def ebn0_db_at(code, sigma):
@@ -61,6 +60,7 @@ VALID_FOR_CONDITIONAL = [
     pytest.param(lambda: udfast.recursive([[1, 1, 1], [1, -1, 0], [0, 1, 1]], 1), "fda", id="seed"),
     pytest.param(lambda: udfast.chang_weldon(3), "peel", id="peel"),
     pytest.param(lambda: udfast.lindstrom(7, "antipodal"), "peel", id="antipodal-peel"),
+    pytest.param(lambda: udfast.butterfly(6, 12), "ml", id="butterfly"),
     pytest.param(lambda: udfast.Code([[1, 2, 0], [0, 1, 1]]), "ml", id="general-ml"),
 ]
 
@@ -109,7 +109,9 @@ def test_intervals_allow_for_errors_that_come_together():
 
 @pytest.mark.parametrize("errors", [0, 2, 10, 100, 5000])
 def test_one_user_gets_the_exact_binomial_interval(errors):
-    exact = stats.binomtest(errors, 10**5).proportion_ci(method="exact")
+    exact = (
+        pytest.importorskip("scipy.stats").binomtest(errors, 10**5).proportion_ci(method="exact")
+    )
     assert ber_interval(10**5, 1, errors, errors) == pytest.approx(tuple(exact), rel=0.08)
 
 

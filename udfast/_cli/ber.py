@@ -1,30 +1,36 @@
-"""``udfast ber``: simulates codes over AWGN, and prints, saves and draws their curves."""
+"""``udfast ber``: simulates codes, and prints, saves and draws their curves."""
 
 import argparse
+import dataclasses
+import itertools
 import math
 import os
+import warnings
 from decimal import Decimal, DecimalException
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from udfast._backend import backend
 from udfast._cli import codes, options
-from udfast._code import Code
+from udfast._code import Code, detector_of
+from udfast._files.matlab import scipy_io
 from udfast._simulation import plots
-from udfast._simulation.curve import Curve, csv_text
+from udfast._simulation.amplitudes import Amplitudes
+from udfast._simulation.channels import NAMED_CHANNELS
+from udfast._simulation.curve import Curve, csv_text, is_mat_name, save_curves
 from udfast._simulation.run import MAX_POINTS, MAX_WORDS, MIN_ERRORS, SAMPLINGS, Simulation
-from udfast._simulation.text import write_text
 from udfast._simulation.throughput import seconds_per_vector
 
 DEFAULT_POINTS = 10
 CONDITIONAL_POINTS = 15
+FADING_STEP_DB = 3  # there the BER falls by only a decade in 10 dB
 FIRST_SIGMA = 0.6  # where the BER of a UD overloaded code, with chips 2 apart, is near 0.1
 
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "ber",
-        help="simulate the bit error rate over AWGN",
+        help="simulate the bit error rate over AWGN or fading",
         description="Simulate each CODE with each method, and print a table for each curve.",
     )
     parser.add_argument("codes", nargs="+", metavar="CODE", help=codes.CODE_HELP)
@@ -41,6 +47,19 @@ def add_parser(subparsers: Any) -> None:
         action="extend",
         metavar="DB",
         help="values and ranges, as in 8,9.5 or 8:16 or 8:0.5:16 (first:step:last)",
+    )
+    parser.add_argument(
+        "--channel",
+        choices=NAMED_CHANNELS,
+        default="awgn",
+        help="rayleigh fades each chip on its own, and the receiver knows how (default: awgn)",
+    )
+    parser.add_argument(
+        "--amplitude",
+        type=options.amplitudes,
+        default=1.0,
+        metavar="A",
+        help="one for each user, as in 1,1,0.5,0, where 0 is silent (default: 1 for all)",
     )
     parser.add_argument(
         "--min-errors",
@@ -63,7 +82,9 @@ def add_parser(subparsers: Any) -> None:
         help="conditional reaches rare errors with fda, ml and peel (default: plain)",
     )
     parser.add_argument("--seed", type=int, metavar="N", help="default: a new one, printed")
-    parser.add_argument("--csv", metavar="FILE", help="save all curves; - prints only the CSV")
+    parser.add_argument(
+        "--csv", metavar="FILE", help="save all curves, as CSV or .mat; - prints only the CSV"
+    )
     parser.add_argument("--plot", metavar="FILE", help="draw all curves: .png, .pdf, .svg or .eps")
     options.add_work_flags(parser)
 
@@ -82,7 +103,8 @@ def _expand(item: str) -> list[float]:
         if len(parts) == 1:
             return [float(parts[0])]
         first, step, last = parts if len(parts) != 2 else (parts[0], Decimal(1), parts[1])
-        steps = math.floor((last - first) / step)
+        # Clipped, because making an integer of 1e999990 takes minutes.
+        steps = math.floor(max(Decimal(-1), min((last - first) / step, Decimal(MAX_POINTS))))
     except (DecimalException, ValueError, OverflowError):
         raise ValueError(
             f"--ebn0 takes numbers, first:last or first:step:last, not {item!r}"
@@ -95,15 +117,16 @@ def _expand(item: str) -> list[float]:
     return [float(first + index * step) for index in range(steps + 1)]
 
 
-def _points(args: argparse.Namespace, code: Code) -> list[float]:
+def _points(args: argparse.Namespace, code: Code, amplitudes: Amplitudes) -> list[float]:
     if args.ebn0:
         items = " ".join(args.ebn0).replace(",", " ").split()
         return [value for item in items for value in _expand(item)]
-    first = 0
-    if code.users > code.chips and code.noise_var(0) > 0:
-        first = math.floor(10 * math.log10(code.noise_var(0) / FIRST_SIGMA**2))
+    first, noise_var = 0, code.noise_var(0, amplitude=amplitudes.relative)
+    if code.users > code.chips and noise_var > 0:
+        first = math.floor(10 * math.log10(noise_var / FIRST_SIGMA**2))
     length = DEFAULT_POINTS if args.sampling == "plain" else CONDITIONAL_POINTS
-    return [float(db) for db in range(first, first + length)]
+    step = FADING_STEP_DB if NAMED_CHANNELS[args.channel].fades else 1
+    return [float(first + step * index) for index in range(length)]
 
 
 def _checkpoints(path: str | None, curves: int) -> list[str | None]:
@@ -118,6 +141,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
     """Fails before the simulation, not after it."""
     if args.plot is not None:
         plots.figure_format(args.plot)
+    if args.csv is not None and is_mat_name(args.csv):
+        scipy_io()
     paths = [path for path in (args.csv, args.plot, args.checkpoint) if path not in (None, "-")]
     for path in paths:
         options.check_writable(path)
@@ -127,7 +152,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 def _throughput(code: Code, curve: Curve) -> str:
     ebn0_db = sorted(curve.ebn0_db.tolist())[len(curve.ebn0_db) * 2 // 3]
-    seconds = seconds_per_vector(code, curve.method, ebn0_db)
+    seconds = seconds_per_vector(code, curve.method, ebn0_db, curve.channel, curve.amplitude)
     rate = _with_prefix(code.users / seconds, "bit/s", {"G": 1e9, "M": 1e6, "k": 1e3, "": 1})
     duration = _with_prefix(seconds, "s", {"": 1, "m": 1e-3, "u": 1e-6, "n": 1e-9})
     return (
@@ -142,23 +167,66 @@ def _with_prefix(value: float, unit: str, prefixes: dict[str, float]) -> str:
     return f"{rounded / prefixes[prefix]:.3g} {prefix}{unit}"
 
 
-def _simulations(args: argparse.Namespace) -> list[Simulation]:
-    methods: list[Any] = " ".join(args.method or []).replace(",", " ").split() or [None]
-    pairs = [(code, method) for code in map(codes.load_code, args.codes) for method in methods]
-    simulations: list[Simulation] = []
-    for (code, method), path in zip(pairs, _checkpoints(args.checkpoint, len(pairs)), strict=True):
-        simulations.append(
-            Simulation(
-                code,
-                _points(args, code),
-                method=method,
-                min_errors=args.min_errors,
-                max_words=args.max_words,
-                sampling=args.sampling,
-                seed=simulations[0].seed if simulations else args.seed,
-                checkpoint=path,
-            )
+class _Entry(NamedTuple):
+    """A code of the command line, under the name that its curves get."""
+
+    name: str
+    code: Code
+    amplitudes: Amplitudes
+
+
+def _entries(args: argparse.Namespace) -> list[_Entry]:
+    loaded = [codes.load_code(spec) for spec in args.codes]
+    entries = []
+    for spec, code in zip(args.codes, loaded, strict=True):
+        # Two matrices of one size have one name, so their files must tell them apart.
+        is_ambiguous = any(other.name == code.name and other != code for other in loaded)
+        amplitudes = Amplitudes.checked(args.amplitude, code.users)
+        entries.append(_Entry(spec if is_ambiguous else code.name, code, amplitudes))
+    return entries
+
+
+def _pairs(entries: list[_Entry], methods: list[str]) -> list[tuple[_Entry, str | None]]:
+    """Each code with each method that it has. No code and no method may be left out whole."""
+    if not methods:
+        return [(entry, None) for entry in entries]
+    refusals: dict[tuple[int, str], str] = {}
+    for (index, entry), method in itertools.product(enumerate(entries), methods):
+        try:
+            detector_of(entry.code, method, entry.amplitudes.relative)
+        except ValueError as error:
+            refusals[index, method] = str(error)
+    for (index, method), reason in refusals.items():
+        suits_no_code = all((other, method) in refusals for other in range(len(entries)))
+        if suits_no_code or all((index, other) in refusals for other in methods):
+            raise ValueError(reason)
+    for index, method in refusals:
+        warnings.warn(f"{entries[index].name} has no method {method!r}; left out", stacklevel=1)
+    return [
+        (entry, method)
+        for (index, entry), method in itertools.product(enumerate(entries), methods)
+        if (index, method) not in refusals
+    ]
+
+
+def _simulations(args: argparse.Namespace) -> list[tuple[str, Simulation]]:
+    pairs = _pairs(_entries(args), " ".join(args.method or []).replace(",", " ").split())
+    simulations, seed = [], args.seed
+    for (entry, method), path in zip(pairs, _checkpoints(args.checkpoint, len(pairs)), strict=True):
+        simulation = Simulation(
+            entry.code,
+            _points(args, entry.code, entry.amplitudes),
+            method=method,
+            channel=args.channel,
+            amplitude=entry.amplitudes.given,
+            min_errors=args.min_errors,
+            max_words=args.max_words,
+            sampling=args.sampling,
+            seed=seed,
+            checkpoint=path,
         )
+        simulations.append((entry.name, simulation))
+        seed = simulation.link.seed
     return simulations
 
 
@@ -167,11 +235,11 @@ def run(args: argparse.Namespace) -> int:
     simulations = _simulations(args)
     curves: list[Curve] = []
     with options.scheduler_client(args.scheduler) as executor:
-        for simulation in simulations:
+        for name, simulation in simulations:
             try:
                 simulation.run(args.threads, executor, args.progress)
             finally:  # after Ctrl-C too, with the points reached so far
-                curve = simulation.curve()
+                curve = dataclasses.replace(simulation.curve(), code=name)
                 if args.csv != "-" and len(curve.words):
                     print(f"\n{curve}" if curves else curve, flush=True)
             curves.append(curve)
@@ -181,7 +249,7 @@ def run(args: argparse.Namespace) -> int:
     if args.csv == "-":
         print(csv_text(curves), end="")
     elif args.csv is not None:
-        write_text(args.csv, csv_text(curves))
+        save_curves(curves, args.csv)
     if args.plot is not None:
         ax = plots.new_axes()
         for curve in curves:

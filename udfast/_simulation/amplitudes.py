@@ -28,3 +28,8 @@ class Amplitudes(NamedTuple):
     @property
     def are_equal(self) -> bool:
         return isinstance(self.given, float)
+
+    @property
+    def are_level(self) -> bool:
+        """Whether all who are not silent have the same."""
+        return bool(np.isin(self.relative, (0, 1)).all())

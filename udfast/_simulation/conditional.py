@@ -31,10 +31,8 @@ def check_conditional(receiver: Receiver, channel: Channel) -> None:
             f"not valid for {what}, which may err under weak noise too; "
             f"it is valid for {', '.join(SAFE_BELOW_ONE)}"
         )
-    if not np.isin(amplitudes.relative, (0, 1)).all():
+    if not amplitudes.are_level:
         raise _refusal("not valid for unequal amplitudes, which bring words closer together")
-    if amplitudes.silent.size and method != "ml":
-        raise _refusal("valid with silent users only for the method 'ml'")
     if method == "peel" or isinstance(structure_of(code), RecursiveStructure):
         return  # both are offered only for UD matrices
     active = np.delete(code.matrix, amplitudes.silent, axis=1) if amplitudes.silent.size else code

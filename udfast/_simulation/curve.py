@@ -12,7 +12,7 @@ from udfast._files.matlab import scipy_io
 from udfast._simulation.intervals import ber_interval
 from udfast._simulation.plots import plot_rates
 from udfast._simulation.text import printable, table_text, write_text
-from udfast._types import Array, Floats
+from udfast._types import Floats, Integers
 from udfast._work.atomic import atomic_write
 
 if TYPE_CHECKING:
@@ -78,10 +78,10 @@ class Curve:
     sampling: str
     seed: int
     ebn0_db: Floats
-    words: Array
-    word_errors: Array
-    user_errors: Array
-    squared_errors: Array
+    words: Integers
+    word_errors: Integers
+    user_errors: Integers
+    squared_errors: Integers
     weight: Floats
     channel: str = "awgn"
     amplitude: float | Floats = 1.0
@@ -115,7 +115,7 @@ class Curve:
         return int(np.count_nonzero(np.broadcast_to(self.amplitude, self.users)))
 
     @property
-    def bit_errors(self) -> Array:
+    def bit_errors(self) -> Integers:
         """The wrong bits of all users together.
 
         Returns
@@ -129,7 +129,7 @@ class Curve:
         >>> curve.bit_errors.tolist()
         [0]
         """
-        errors: Array = self.user_errors.sum(axis=1)
+        errors: Integers = self.user_errors.sum(axis=1)
         return errors
 
     @property
@@ -207,16 +207,6 @@ class Curve:
         limits = [ber_interval(n, users, errors, squares)[end] for n, errors, squares in points]
         return self.weight * np.array(limits, dtype=np.float64)
 
-    def _conditions(self) -> list[str]:
-        """How the set-up differs from AWGN and equal amplitudes."""
-        conditions = [] if self.channel == "awgn" else [f"{self.channel} channel"]
-        if self._active_users < self.users:
-            conditions.append(f"{self._active_users} of {self.users} users active")
-        levels = np.unique(self.amplitude)
-        if len(levels := levels[levels > 0]) > 1:
-            conditions.append(f"amplitudes {levels[0]:.3g} to {levels[-1]:.3g}")
-        return conditions
-
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draws the curve with its intervals. It needs the extra ``plot``.
 
@@ -239,10 +229,8 @@ class Curve:
         >>> simulate(ternary(2), [6, 9]).plot(color="black").get_ylabel()
         'Bit error rate'
         """
-        method = self.method.upper() if self.method in ("fda", "ml", "pda") else self.method
-        name = ", ".join([self.code, method, *self._conditions()])
         points = np.stack([self.ebn0_db, self.ber, self.ber_low, self.ber_high])
-        return plot_rates(ax, name, points, style)
+        return plot_rates(ax, label_of(self), points, style)
 
     @overload
     def to_csv(self, path: None = None) -> str: ...
@@ -276,7 +264,7 @@ class Curve:
         title = [
             f"{self.code} ({self.chips} chips, {self.users} users)",
             self.method,
-            *self._conditions(),
+            *_conditions(self),
             f"{self.sampling} sampling, seed {self.seed}",
         ]
         lines = [
@@ -315,6 +303,22 @@ def _unpickle(version: int, values: dict[str, Any]) -> Curve:
     if version > FORMAT:
         raise ValueError(f"this curve was pickled in format {version}; upgrade udfast to open it")
     return Curve(**values)
+
+
+def _conditions(curve: Curve) -> list[str]:
+    """How the set-up differs from AWGN and equal amplitudes."""
+    conditions = [] if curve.channel == "awgn" else [f"{curve.channel} channel"]
+    if curve._active_users < curve.users:
+        conditions.append(f"{curve._active_users} of {curve.users} users active")
+    levels = np.unique(curve.amplitude)
+    if len(levels := levels[levels > 0]) > 1:
+        conditions.append(f"amplitudes {levels[0]:.3g} to {levels[-1]:.3g}")
+    return conditions
+
+
+def label_of(curve: Curve) -> str:
+    method = curve.method.upper() if curve.method in ("fda", "ml", "pda") else curve.method
+    return ", ".join([curve.code, method, *_conditions(curve)])
 
 
 def _spaced(numbers: Any) -> str:

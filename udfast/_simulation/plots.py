@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from udfast import _checks
-from udfast._algebra.sparse import is_sparse, sparse_matrix
+from udfast._algebra.sparse import SparseRows, is_sparse, sparse_matrix
 from udfast._code import Code, structure_of
+from udfast._detectors.signatures import MAX_DENSE_ENTRIES
 from udfast._extras import require
-from udfast._simulation.spreading import MAX_DENSE_ENTRIES
 from udfast._simulation.text import printable
 from udfast._types import Array, Floats
 from udfast._work.atomic import atomic_write
@@ -31,7 +31,7 @@ def _matplotlib(module: str) -> Any:
     return require(f"matplotlib.{module}", "plot", "plotting")
 
 
-def _literal(text: object) -> str:
+def literal(text: object) -> str:
     """Keeps a name from being read as mathtext, or hidden for a leading underscore."""
     escaped = printable(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
@@ -101,7 +101,7 @@ def plot_rates(ax: "Axes | None", name: str, points: Floats, style: dict[str, An
         _prepare(ax)
     earlier = sum(str(line.get_gid()).startswith(CURVE_LINE) for line in ax.lines)
     style = {
-        "label": _literal(name),
+        "label": literal(name),
         "marker": MARKERS[earlier % len(MARKERS)],
         "markersize": 4,
         "linewidth": 1.2,
@@ -127,7 +127,7 @@ def plot_bound(ax: "Axes", name: str, ebn0_db: Floats, bound: Floats, curve: int
     """A dotted line in the colour of the ``curve``-th curve. The rates alone set the axis."""
     line = next(line for line in ax.lines if line.get_gid() == f"{CURVE_LINE}-{curve}")
     limits = ax.get_ylim()
-    ax.plot(ebn0_db, bound, ":", color=line.get_color(), linewidth=1.4, label=_literal(name))
+    ax.plot(ebn0_db, bound, ":", color=line.get_color(), linewidth=1.4, label=literal(name))
     ax.set_ylim(limits)
     _legend(ax)
 
@@ -156,7 +156,7 @@ def _picture(code: Any) -> tuple[Array, int, int, int]:
     )
 
 
-def plot_matrix(code: Code | ArrayLike, ax: "Axes | None" = None) -> "Axes":
+def plot_matrix(code: Code | ArrayLike | SparseRows, ax: "Axes | None" = None) -> "Axes":
     """Draws a code's matrix, red for positive entries and blue for negative ones.
 
     Chips and users count from 1. It needs the extra ``plot``.
@@ -200,7 +200,7 @@ def plot_matrix(code: Code | ArrayLike, ax: "Axes | None" = None) -> "Axes":
             axis.set_ticks(np.arange(1.5, length), minor=True)
             axis.grid(which="minor", color="white", linewidth=0.8)
     ax.tick_params(which="minor", length=0)
-    name = f"{_literal(code.name)}: " if isinstance(code, Code) else ""
+    name = f"{literal(code.name)}: " if isinstance(code, Code) else ""
     ax.set(xlabel="User", ylabel="Chip", title=f"{name}{chips} chips, {users} users")
     ticks = ticker.MaxNLocator(5, integer=True)
     ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0, 0.025, 1)), ticks=ticks)

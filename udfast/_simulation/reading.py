@@ -149,22 +149,25 @@ def _from_csv(contents: bytes, encoding: str) -> Iterator[Curve]:
     for setup, run in itertools.groupby(list(_records(text)), _setup):
         settings = {name: setup[name] for name in setup if name not in ("format", "users")}
         for records in _split(list(run)):
-            yield Curve(**settings, **{name: [r[name] for r in records] for name in ARRAY_TYPES})
+            columns = {name: [record[name] for record in records] for name in ARRAY_TYPES}
+            yield Curve(**settings | columns)
 
 
 def _from_mat(contents: bytes) -> Iterator[Curve]:
-    structs = matlab.load_variable(io.BytesIO(contents), MAT_VARIABLE)
+    load = matlab.scipy_io().loadmat
+    try:
+        structs = load(io.BytesIO(contents), variable_names=[MAT_VARIABLE]).get(MAT_VARIABLE)
+    except Exception as error:  # SciPy reports damage through many types
+        raise ValueError(f"it is damaged, or not in MATLAB's -v7 format ({error!s:.80})") from error
     if not isinstance(structs, np.ndarray) or "format" not in (structs.dtype.names or ()):
         raise ValueError(f"it has no variable {MAT_VARIABLE} as udfast writes it")
     for struct in structs.flat:
         _check_format(int(struct["format"].item()))
-        arrays = {name: struct[name].ravel() for name in ARRAY_TYPES}
-        yield Curve(
-            **{name: "".join(struct[name].flat) for name in NAMES},
-            **{name: int(struct[name].item()) for name in ("chips", "seed")},
-            **arrays | {"user_errors": struct["user_errors"]},
-            amplitude=struct["amplitude"].squeeze(),
-        )
+        values: Record = {name: struct[name].ravel() for name in ARRAY_TYPES}
+        values |= {name: "".join(struct[name].flat) for name in NAMES}
+        values |= {name: int(struct[name].item()) for name in ("chips", "seed")}
+        values["user_errors"] = struct["user_errors"]
+        yield Curve(**values, amplitude=struct["amplitude"].squeeze())
 
 
 class _CurveUnpickler(pickle.Unpickler):

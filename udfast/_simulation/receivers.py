@@ -36,11 +36,12 @@ class Receiver:
     def __init__(self, code: Code, method: Method | None, amplitudes: Amplitudes) -> None:
         self.code, self.amplitudes = code, amplitudes
         if method is None or isinstance(method, str):
-            self._needs_noise_var = detector_of(code, method).needs_noise_var
-            self.name, self.function = method or structure_of(code).default_method, None
-            if not amplitudes.are_equal:  # a method that cannot take them says so now
-                y, out = np.empty((0, code.chips)), np.empty((0, code.users), np.int8)
-                self.decide(y, 1.0, out, lambda: None)
+            detector = detector_of(code, method, amplitudes.relative)
+            self._needs_noise_var = detector.needs_noise_var
+            self.name = method or (
+                structure_of(code).default_method if amplitudes.are_level else "ml"
+            )
+            self.function = None
         elif callable(method):
             self.name, self.function = name_of(method), method
             self._needs_noise_var = _is_open(method, "noise_var", None)

@@ -80,13 +80,14 @@ def _checkpoint(path: Any, setup: dict[str, Any]) -> Checkpoint:
     return Checkpoint(path, "simulation", CHECKPOINT_VERSION, setup)
 
 
-def _default_method(code: Code, checkpoint: Any) -> str | None:
-    """A run of version 1 goes on with its method, though its matrix may have gained "ml" since."""
+def _stored_default(code: Code, checkpoint: Any) -> str | None:
+    """A run goes on with the default method that it began with, though the code has gained "ml"."""
     stored = _checkpoint(checkpoint, {}).read()
-    if stored is None or stored["version"] != 1 or structure_of(code).default_method != "ml":
+    if stored is None or not stored["state"].get("by_default", True):  # version 1 does not say
         return None
     method: str = stored["setup"].get("method")
-    return method if method in ("peel", "pda") else None
+    is_outdated = method in ("peel", "pda") and structure_of(code).default_method == "ml"
+    return method if is_outdated else None
 
 
 class Simulation:
@@ -98,8 +99,8 @@ class Simulation:
         ebn0_db: ArrayLike,
         *,
         method: Method | None,
-        channel: str | GainFunction = "awgn",
-        amplitude: ArrayLike = 1.0,
+        channel: str | GainFunction,
+        amplitude: ArrayLike,
         min_errors: float | None,
         max_words: float,
         sampling: str,
@@ -116,8 +117,9 @@ class Simulation:
         amplitudes = Amplitudes.checked(amplitude, self.code.users)
         if self.code.noise_var(0, amplitude=amplitudes.relative) == 0:
             raise ValueError("the users who are not silent have no energy, and so no Eb/N0")
-        if method is None:
-            method = _default_method(self.code, checkpoint)
+        self._by_default = method is None
+        if self._by_default:
+            method = _stored_default(self.code, checkpoint)
         receiver, medium = Receiver(self.code, method, amplitudes), channel_of(channel)
         self.link = Link(
             Spreader(self.code), medium, receiver, sampling == "conditional", first_seed
@@ -148,8 +150,8 @@ class Simulation:
         if seed_is_given and state["seed"] != self.link.seed:
             raise ValueError(
                 f"the checkpoint {self._checkpoint.path} is of another set-up, with seed "
-                f"{state['seed']} and not {self.link.seed}; it is left as it is; name another file, "
-                "or give no seed"
+                f"{state['seed']} and not {self.link.seed}; it is left as it is; "
+                "name another file, or give no seed"
             )
         self.link.seed = state["seed"]
         tallies = []
@@ -163,7 +165,7 @@ class Simulation:
             {"blocks": blocks, **counts._asdict(), "user_errors": counts.user_errors.tolist()}
             for blocks, counts in (point.tally for point in self._schedule.points)
         ]
-        return {"seed": self.link.seed, "points": points}
+        return {"seed": self.link.seed, "by_default": self._by_default, "points": points}
 
     def run(self, threads: int, executor: Any, progress: bool | None) -> None:
         threads, schedule = _checks.thread_count(threads), self._schedule
@@ -286,7 +288,7 @@ def simulate(
     >>> curve = simulate(ternary(4), [14, 20], sampling="conditional", min_errors=5000, seed=1)
     >>> [f"{ber:.0e}" for ber in curve.ber]
     ['1e-03', '8e-11']
-    >>> curve = simulate([[1]], 10, channel="rayleigh", min_errors=20_000, seed=1)
+    >>> curve = simulate([[1]], 10, channel="rayleigh", min_errors=200_000, seed=1)
     >>> f"{curve.ber[0]:.3f}"
     '0.023'
     """

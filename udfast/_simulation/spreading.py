@@ -9,13 +9,13 @@ import numpy as np
 from udfast._algebra.sparse import SparseRows
 from udfast._backend import simd_kernel
 from udfast._code import Code, structure_of
-from udfast._types import Array, Floats, Symbols
+from udfast._detectors.signatures import MAX_DENSE_ENTRIES
+from udfast._types import Array, Floats, Integers, Symbols
 
 MAX_STEP_CHIP = 2**15 - 1  # the kernel sums in 16 bits
 MAX_SINGLE_CHIP = 2**14  # float32 resolves 0.002 here, and far less on a typical word
 MAX_CHIP = 2**40  # float64 resolves 0.0002 here
 SLICE_ENTRIES = 2**18
-MAX_DENSE_ENTRIES = 2**28
 
 
 class Counts(NamedTuple):
@@ -24,7 +24,7 @@ class Counts(NamedTuple):
     words: int
     word_errors: int
     squared_errors: int  # the sum over the words of the square of their bit errors
-    user_errors: Array
+    user_errors: Integers
 
     @classmethod
     def none(cls, users: int) -> Self:
@@ -56,7 +56,7 @@ def _slices(code: Code) -> Iterator[SparseRows]:
         top += len(starts) - 1
 
 
-def _steps(rows: SparseRows) -> tuple[Array, Array, Array]:
+def _steps(rows: SparseRows) -> tuple[Integers, Array, Integers]:
     """How often each row changes from one user to the next, after which users, and by how much."""
     row, place, entry = rows.row_numbers(), rows.places, rows.entries
     # Each entry has a step before it and one after it. Between neighbours the two are one.
