@@ -55,7 +55,7 @@ def test_classes_equal_brute_force(chips, alphabet):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((5,), "up to 4 chips"),
+        ((6,), "up to 5 chips"),
         ((6, "binary"), "up to 5"),
         ((0,), "at least 1"),
         ((2, "x"), "one of"),

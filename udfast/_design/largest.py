@@ -6,41 +6,44 @@ import numpy as np
 
 from udfast import _checks
 from udfast._code import Code
-from udfast._kernels.largest_code import search_sets
+from udfast._design.alphabets import MOST_USERS, all_columns, check_alphabet
+from udfast._kernels.largest_code import RADIX, search_sets
 from udfast._types import Array
 from udfast._work.progress import Progress
 
-ALPHABETS = {"ternary": (1, 0, -1), "binary": (1, 0), "antipodal": (1, -1)}
-MAX_CHIPS = {"ternary": 4, "binary": 5, "antipodal": 6}
-RADIX = 12  # above the size of any set searched, which the kernel enforces
-
 
 def _columns(chips: int, alphabet: str) -> Array:
-    """One of each pair of opposite nonzero columns, as rows, the heaviest first."""
-    limit = MAX_CHIPS[_checks.choice("alphabet", alphabet, ALPHABETS)]
-    if _checks.whole_number("chips", chips, 1) > limit:
+    limit = len(MOST_USERS[check_alphabet(alphabet)])
+    chips = _checks.whole_number("chips", chips, 1)
+    if chips > limit:
         raise ValueError(
             f"the search over {alphabet} codes can finish for up to {limit} chips, not {chips}; "
-            "the built-in families give large codes of greater lengths"
+            "find_code and the built-in families give large codes of greater lengths"
         )
-    columns = np.array(list(itertools.product(ALPHABETS[alphabet], repeat=chips)))
-    columns = columns[_numbers(columns) > 0]
-    return columns[np.argsort(-np.count_nonzero(columns, axis=1), kind="stable")]
+    return all_columns(chips, alphabet).astype(np.int64)
 
 
-def _numbers(columns: Array) -> Array:
-    numbers: Array = columns @ RADIX ** np.arange(columns.shape[-1], dtype=np.int64)[::-1]
-    return numbers
+def _place_values(chips: int) -> Array:
+    return RADIX ** np.arange(chips, dtype=np.int64)[::-1]
 
 
-def _largest_sets(columns: Array, every: bool) -> list[Array]:
-    """One largest set; or at least one from every class of equivalent ones.
+def _symmetries(columns: Array, alphabet: str) -> Array:
+    """A row for each way to permute and negate chips: the place to which it takes each column."""
+    chips = columns.shape[1]
+    orders = np.array(list(itertools.permutations(_place_values(chips))))
+    # Negating all the chips moves no column, so the first keeps its sign.
+    choices = [(1,)] + [(1,) if alphabet == "binary" else (1, -1)] * (chips - 1)
+    signs = np.array(list(itertools.product(*choices)))
+    images = abs((orders[:, None] * signs).reshape(-1, chips) @ columns.T)
+    ascending = np.argsort(images[0])
+    places: Array = ascending[np.searchsorted(images[0], images, sorter=ascending)]
+    return places.astype(np.uint8)
 
-    Permuting and negating chips takes any column to any other of its weight. So a set may be
-    assumed to hold the first column of its greatest weight.
-    """
-    numbers = _numbers(columns).astype(np.int32)
-    position = {number: index for index, number in enumerate(numbers.tolist())}
+
+def _largest_codes(chips: int, alphabet: str, every: bool, progress: bool | None) -> list[Code]:
+    """The first largest set of columns in dictionary order, or the first of every orbit."""
+    columns = _columns(chips, alphabet)
+    symmetries = _symmetries(columns, alphabet)
     found: list[list[int]] = [[]]
 
     def report(chosen: list[int]) -> int:
@@ -49,44 +52,75 @@ def _largest_sets(columns: Array, every: bool) -> list[Array]:
         found.append(chosen)
         return len(chosen) + (not every)
 
-    rounds = itertools.count()
-    firsts = np.sort(np.unique(np.count_nonzero(columns, axis=1), return_index=True)[1])
-    with Progress("searching", unit="") as bar:
-        for first in firsts:
-            wanted = max(1, len(found[0]) + (not every))
-            search_sets(
-                numbers[first:], RADIX - 1, wanted, report, lambda: bar.update(next(rounds))
-            )
-    return [columns[[position[number] for number in chosen]] for chosen in found]
+    numbers = (columns @ _place_values(columns.shape[1])).astype(np.int32)
+    tally = np.zeros(1, np.int64)
+    with Progress("searching", progress, unit="set") as bar:
+
+        def poll() -> None:
+            bar.update(int(tally[0]), note=f"{len(found[0])} users so far")
+
+        search_sets(numbers, symmetries, report, tally, poll)
+    seen: set[bytes] = set()
+    codes = []
+    for chosen in found:
+        if bytes(chosen) not in seen:
+            codes.append(Code(columns[chosen].T))
+            seen.update(image.tobytes() for image in np.sort(symmetries[:, chosen]))
+    return codes
 
 
-def max_users(chips: int, alphabet: str = "ternary") -> Code:
-    """A UD code with the most users that ``chips`` chips allow, by exhaustive search.
+def max_users(chips: int, alphabet: str = "ternary", *, progress: bool | None = None) -> Code:
+    """A UD code with the most users that a length allows, by exhaustive search.
 
-    ``alphabet`` is ``"ternary"`` (up to 4 chips), ``"binary"`` (5) or ``"antipodal"`` (6).
+    Five ternary chips take some seconds, and the other searches a moment. Ctrl-C stops them.
 
+    Parameters
+    ----------
+    chips : int
+        The length: up to 5, or 6 for an antipodal code.
+    alphabet : "ternary", "binary" or "antipodal"
+        The entries: -1, 0 and +1; 0 and 1; or -1 and +1.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long search shows one on a terminal or in a
+        notebook.
+
+    Returns
+    -------
+    Code
+        A (chips, users) code, always the same one. No UD code of that length has more users.
+
+    Raises
+    ------
+    ValueError
+        If the length is too great for the search to finish.
+
+    Examples
+    --------
     >>> [max_users(chips).users for chips in (2, 3, 4)]
     [3, 5, 8]
     """
-    return Code(_largest_sets(_columns(chips, alphabet), every=False)[0].T)
+    return _largest_codes(chips, alphabet, False, progress)[0]
 
 
-def largest_codes(chips: int, alphabet: str = "ternary") -> list[Code]:
-    """All the largest UD codes, but only one of those that differ by permutations and signs.
+def largest_codes(
+    chips: int, alphabet: str = "ternary", *, progress: bool | None = None
+) -> list[Code]:
+    """All the UD codes with the most users that a length allows, by exhaustive search.
 
-    The arguments and their limits are those of ``max_users``.
+    Parameters
+    ----------
+    chips, alphabet, progress
+        As in ``max_users``, with the same limits.
 
-    >>> len(largest_codes(2))
-    1
+    Returns
+    -------
+    list of Code
+        One code from each class of those that differ only by the order and the signs of their
+        rows and columns. Binary codes keep their signs.
+
+    Examples
+    --------
+    >>> [len(largest_codes(chips)) for chips in (2, 4)]
+    [1, 180]
     """
-    sets = _largest_sets(_columns(chips, alphabet), every=True)
-    orders = np.array(list(itertools.permutations(RADIX ** np.arange(chips, dtype=np.int64))))
-    signs = np.array(list(itertools.product((1, -1)[: 1 + (alphabet != "binary")], repeat=chips)))
-    symmetries = (orders[:, None] * signs).reshape(-1, chips)
-    seen: set[bytes] = set()
-    codes = []
-    for columns in sets:
-        if np.sort(abs(_numbers(columns))).tobytes() not in seen:
-            codes.append(Code(columns.T))
-            seen.update(image.tobytes() for image in np.sort(abs(symmetries @ columns.T)))
-    return codes
+    return _largest_codes(chips, alphabet, True, progress)

@@ -1,6 +1,6 @@
 """The butterfly codes: their matrices, and the decoder that undoes their butterflies."""
 
-from functools import cache, cached_property
+from functools import cache, partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -75,6 +75,8 @@ def _seed_table(length: int) -> Array:
 class ButterflyDetector(Detector):
     """Rounds the chips, reads each butterfly's user off a parity, and looks up the seeds."""
 
+    algorithm = "undoing the butterflies"
+
     def __init__(self, wiring: Wiring, rows: SparseRows) -> None:
         lengths, kinds = np.unique(wiring.seeds[:, 0], return_inverse=True)
         tables = [_seed_table(length) for length in lengths.tolist()]
@@ -112,25 +114,17 @@ class ButterflyStructure(Structure):
                 f"users must be from {chips} to {most} on {chips} chips, not {users}; "
                 f"{users} users need only butterfly({users}, {users})"
             )
-        name, recipe = f"butterfly:{chips}:{users}", Recipe("butterfly", (chips, users))
-        wiring = self._wiring = _wire(network(chips, users))
-        rows = self._rows = _sparse_rows(wiring, (chips, users))
-        super().__init__(name, (chips, users), rows.dense, recipe)
-
-    @cached_property
-    def sparse(self) -> SparseRows:
-        return self._rows
-
-    @cached_property
-    def energy(self) -> float:
-        return float(len(self._rows.entries))
+        recipe = Recipe("butterfly", (chips, users))
+        self._wiring = _wire(network(chips, users))
+        build = partial(_sparse_rows, self._wiring, (chips, users))
+        super().__init__(recipe.label, (chips, users), build, recipe)
 
     @property
     def own_methods(self) -> tuple[str, ...]:
         return ("ml", "peel") if 2 * self.users <= 5 * self.chips else ("peel",)
 
     def own_detector(self, method: str) -> Detector | None:
-        return ButterflyDetector(self._wiring, self._rows) if method == "peel" else None
+        return ButterflyDetector(self._wiring, self.sparse) if method == "peel" else None
 
 
 def recognise_butterfly(rows: SparseRows) -> ButterflyStructure | None:

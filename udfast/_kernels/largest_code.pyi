@@ -2,10 +2,12 @@ from collections.abc import Callable
 
 from udfast._types import Array
 
+RADIX: int
+
 def search_sets(
     columns: Array,
-    max_users: int,
-    wanted: int,
+    symmetries: Array,
     report: Callable[[list[int]], int],
+    tally: Array,
     poll: Callable[[], None],
 ) -> None: ...
