@@ -42,7 +42,8 @@ def find_word(plan, const uint8_t[::1] level_is_allowed, int first_root, int64_t
             pending -= 1
             state = stack[pending]
             if state >= first_merged:
-                stack[pending], stack[pending + 1] = pairs[chosen[state], 0], pairs[chosen[state], 1]
+                pair = chosen[state]
+                stack[pending], stack[pending + 1] = pairs[pair, 0], pairs[pair, 1]
                 pending += 2
             elif state < 3 * users:
                 word[state // 3] = -1 if state % 3 == 2 else state % 3

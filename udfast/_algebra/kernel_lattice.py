@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from udfast._algebra.gram_schmidt import gram_schmidt_with_error_bound
-from udfast._algebra.peeling import triangular_congruences
+from udfast._algebra.peeling import Echelon
 from udfast._kernels.lattice_reduction import reduce_basis
 from udfast._types import Array, Matrix
 from udfast._work.workers import Poll
@@ -71,10 +71,10 @@ def _make_zero(basis: Matrix, values: Array) -> Matrix:
         values[rows] -= multiples * values[pivot]
 
 
-def _congruence_lattice(matrix: Matrix, poll: Poll) -> Matrix:
+def _congruence_lattice(echelon: Echelon, poll: Poll) -> Matrix:
     """A lattice that holds every witness, and only vectors with C d = 0 modulo 2^64."""
-    congruences, users = triangular_congruences(matrix, poll)
-    basis = np.eye(len(users) - len(congruences), dtype=np.int64)
+    congruences, users = echelon
+    basis = np.eye(echelon.free_users, dtype=np.int64)
     for congruence in congruences:
         if len(basis) == 0:  # the users so far are 0, which makes each further one even
             return np.zeros((0, len(users)), np.int64)
@@ -91,9 +91,9 @@ def _congruence_lattice(matrix: Matrix, poll: Poll) -> Matrix:
     return basis[:, np.argsort(users)]
 
 
-def witness_lattice(matrix: Matrix, poll: Poll, from_echelon: bool = False) -> Matrix:
-    if from_echelon:
-        basis = _congruence_lattice(matrix, poll)
+def witness_lattice(matrix: Matrix, poll: Poll, echelon: Echelon | None = None) -> Matrix:
+    if echelon is not None:
+        basis = _congruence_lattice(echelon, poll)
     else:
         basis = np.eye(matrix.shape[1], dtype=np.int64)
     for chip in matrix[np.argsort(np.count_nonzero(matrix, axis=1), kind="stable")]:

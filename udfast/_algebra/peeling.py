@@ -25,6 +25,20 @@ class Step(NamedTuple):
     weights: Array  # uint64
 
 
+class Echelon(NamedTuple):
+    """Combinations of the chips modulo 2^64, and the order of the users in their columns.
+
+    The free users come first. Each row then brings in one more user, with a nonzero factor.
+    """
+
+    congruences: Array  # uint64
+    users: Array
+
+    @property
+    def free_users(self) -> int:
+        return len(self.users) - len(self.congruences)
+
+
 def can_peel(chips: int, users: int) -> bool:
     return chips * (chips + users) <= MAX_TABLEAU_ENTRIES
 
@@ -35,15 +49,11 @@ def _sparsest_first(entries: Array) -> tuple[Array, Array]:
     return row_order, np.count_nonzero(entries, axis=0).astype(np.int64)
 
 
-def triangular_congruences(matrix: Matrix, poll: Callable[[], None]) -> tuple[Array, Array]:
-    """Combinations of the chips modulo 2^64, and the order of the users in their columns.
-
-    The free users come first. Each row then brings in one more user, with a nonzero factor.
-    """
+def echelon_of(matrix: Matrix, poll: Callable[[], None]) -> Echelon:
     tableau = matrix.astype(np.uint64, order="C")
     rows, columns = echelon_form(tableau, *_sparsest_first(matrix), poll)
     users = np.concatenate([np.delete(np.arange(matrix.shape[1]), columns), columns[::-1]])
-    return tableau[np.ix_(rows[::-1], users)], users
+    return Echelon(tableau[np.ix_(rows[::-1], users)], users)
 
 
 def _round(

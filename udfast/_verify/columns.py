@@ -23,7 +23,7 @@ def _keys(rows: SparseRows) -> Array:
 
 
 def _first_witness(rows: SparseRows, users: Array, signs: Array) -> Array | None:
-    """Each row of ``users`` and ``signs`` is a candidate. The user past the last stands for none."""
+    """Each row of ``users`` and ``signs`` is a candidate. One past the last user is none."""
     for chosen, values in zip(users[:MAX_FALSE_MATCHES], signs, strict=False):
         d = np.zeros(rows.width + 1, np.int64)
         d[chosen] = values

@@ -12,7 +12,8 @@ from udfast._verify.stage import Stage, Work
 from udfast._work.workers import Poll
 
 NANOSECONDS_A_PAIR = 40
-LEAST_PAIRS_A_USER, GROWTH = 64, 8
+ORDERING_PAIRS = 100_000  # the least that the choice of an order costs, in pairs
+LEAST_PAIRS_A_USER, MOST_PAIRS_A_USER, GROWTH = 128, 2048, 8
 MAX_LIGHTEST_CHIP = 24  # users; the first chip to close must tell apart the words of its own
 
 
@@ -36,14 +37,15 @@ def decomposition_search(rows: SparseRows, poll: Poll) -> Stage:
     lightest = int(np.diff(rows.starts).min())
     if lightest > MAX_LIGHTEST_CHIP:
         return None
-    budget = max(LEAST_PAIRS_A_USER * rows.width, 3 ** (lightest // 2))
+    most = min(max(MAX_PAIRS, MOST_PAIRS_A_USER * rows.width), 4 * MAX_PAIRS)
+    budget = max(LEAST_PAIRS_A_USER * rows.width, 3**lightest // 32)
     while True:
-        budget = min(budget, MAX_PAIRS)
-        yield Work(budget, "pairs of states", NANOSECONDS_A_PAIR)
+        budget = min(budget, most)
+        yield Work(budget + ORDERING_PAIRS, "pairs of states", NANOSECONDS_A_PAIR)
         plan = find_plan(rows, differences=True, bound=0, max_pairs=budget, poll=poll)
         if plan is not None:
             break
-        if budget == MAX_PAIRS:
+        if budget == most:
             return None
         budget *= GROWTH
     d = np.zeros(rows.width, np.int64)

@@ -6,19 +6,11 @@ from typing import Any
 import numpy as np
 
 from udfast._algebra.gram_schmidt import gram_schmidt_with_error_bound
-from udfast._algebra.kernel_lattice import shortened, witness_lattice
 from udfast._backend import simd_kernel
-from udfast._types import Array, Floats, Matrix
+from udfast._types import Floats, Matrix
 from udfast._verify.search import Outcome, Piece, ResumableSearch
-from udfast._verify.stage import Work
-from udfast._work.workers import Poll
 
-MAX_ENTRIES = 2**25  # of a basis, of which a dozen copies may exist at once
-# With this many chips or more, and this many free users or fewer, start from an echelon form.
-ECHELON_CHIPS, ECHELON_FREE_USERS = 48, 128
 SLICE_TERMS = 10_000_000  # nodes x users in one call of the kernel
-# Harder reduction pays while more nodes are expected than this: (nodes, depth, insertions).
-REDUCTIONS = ((1e5, 4, 10**5), (1e6, 12, 10**5), (1e8, 1024, 10**6))
 
 
 def _aligned_rows(rows: int, users: int, padding: int) -> Floats:
@@ -35,38 +27,6 @@ def expected_nodes(basis: Matrix) -> float:
     levels = np.arange(1, len(basis) + 1)
     volumes = levels / 2 * math.log(2 * basis.shape[1]) - [math.lgamma(k / 2 + 1) for k in levels]
     return float(np.exp(np.minimum(volumes - np.log(lengths).cumsum(), 600)).sum())
-
-
-def _suits_echelon(chips: int, users: int) -> bool:
-    return chips >= ECHELON_CHIPS and users - chips <= ECHELON_FREE_USERS
-
-
-def fits(chips: int, users: int) -> bool:
-    vectors = 0 if _suits_echelon(chips, users) else users
-    return max(chips // 4, vectors) * users <= MAX_ENTRIES
-
-
-def reduction_work(chips: int, users: int) -> Work:
-    """On the high side, as it is the other stages that know how to give up."""
-    imposing = chips * users**2 * (0.3 if _suits_echelon(chips, users) else 10)
-    reducing = 15 * max(users - chips, 0) ** 4
-    return Work(imposing + reducing + 5e4 * chips, "operations of lattice reduction")
-
-
-def at_a_glance(basis: Matrix) -> Array | None:
-    """A basis vector that is a witness; or zeros, if there is no vector at all."""
-    if len(basis) == 0:
-        return np.zeros(basis.shape[1], np.int64)
-    short = basis[abs(basis).max(axis=1) <= 1]
-    return short[0] if len(short) else None
-
-
-def reduced_basis(matrix: Matrix, poll: Poll) -> Matrix:
-    basis = witness_lattice(matrix, poll, _suits_echelon(*matrix.shape))
-    for nodes, depth, insertions in REDUCTIONS:
-        if len(basis) and abs(basis).max(axis=1).min() > 1 and expected_nodes(basis) > nodes:
-            basis = shortened(basis, poll, depth, insertions)
-    return basis
 
 
 class LatticeSearch(ResumableSearch):

@@ -4,6 +4,7 @@ Later stages get their rows from the checker, so no verdict rests on the prover'
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,16 @@ FALSE_STEP = "the peeling stage gave a false step; please report this"
 
 def elimination_work(block: Block) -> Work:
     chips, users = block.rows.shape
-    return Work(chips**2 * (chips + users) * can_peel(chips, users), "steps of elimination", 0.1)
+    return Work(chips**2 * (chips + users), "steps of elimination", 0.1)
+
+
+def without_common_factors(rows: SparseRows) -> SparseRows | None:
+    """Each row over the greatest common divisor of its entries; or None if all of those are 1."""
+    sizes = np.diff(rows.starts)
+    factors = abs(np.gcd.reduceat(rows.entries, rows.starts[:-1][sizes > 0]))
+    if (factors == 1).all():
+        return None
+    return replace(rows, entries=rows.entries // np.repeat(factors, sizes[sizes > 0]))
 
 
 class PeelingProof:

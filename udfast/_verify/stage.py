@@ -10,7 +10,7 @@ from udfast._algebra.plan import blocks
 from udfast._algebra.sparse import SparseRows
 from udfast._types import Array
 
-UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60))
+UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "years": 365.25 * 86400}
 
 
 class Work(NamedTuple):
@@ -25,9 +25,11 @@ class Work(NamedTuple):
         return self.amount * self.nanoseconds_each * 1e-9
 
     def __str__(self) -> str:
-        name, size = next((unit for unit in UNITS if self.seconds >= 2 * unit[1]), ("seconds", 1))
-        time = f"{float(f'{self.seconds / size:.1g}'):g} {name}"
-        return f"about {self.amount:.0e} {self.unit} (roughly {time} on one core)"
+        time = "a second or less"
+        for name, size in UNITS.items():
+            if self.seconds >= 1.5 * size:
+                time = f"roughly {float(f'{self.seconds / size:.1g}'):g} {name}"
+        return f"about {self.amount:.0e} {self.unit} ({time} on one core)"
 
 
 # A stage yields the work of its next piece before it does it. In the end it returns a witness,

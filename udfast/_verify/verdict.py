@@ -25,7 +25,7 @@ class Verdict:
     certificate : Certificate or None
         If peeling alone proved the matrix UD, the proof, for ``check_certificate``.
     reason : str or None
-        If undecided, what was left: the size of the largest open block, and its estimated work.
+        If undecided, what was left: the size of the hardest block, and the estimated work.
 
     Examples
     --------

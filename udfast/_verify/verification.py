@@ -4,17 +4,20 @@ import heapq
 import math
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from udfast._algebra.peeling import can_peel
 from udfast._algebra.sparse import SparseRows
-from udfast._types import Array
-from udfast._verify import lattice_search
+from udfast._types import Array, Matrix
 from udfast._verify.columns import short_witness, trivial_witness
 from udfast._verify.decomposition_search import decomposition_search
 from udfast._verify.exhaustive_search import ExhaustiveSearch
-from udfast._verify.peeling_proof import PeelingProof, elimination_work
+from udfast._verify.lattice_basis import at_a_glance, reduction, reduction_work, witness_in_a_part
+from udfast._verify.lattice_search import LatticeSearch
+from udfast._verify.peeling_proof import PeelingProof, elimination_work, without_common_factors
 from udfast._verify.search import Frontier, ResumableSearch
 from udfast._verify.stage import Block, Stage, Work
 from udfast._verify.verdict import Verdict, is_witness
@@ -22,8 +25,8 @@ from udfast._work.checkpoint import Checkpoint
 from udfast._work.progress import Progress
 from udfast._work.workers import run_schedule
 
-SHORTCUT_SHARE = 0.25  # of elimination's time: what may go on avoiding it
-SMALL_BLOCK = 24  # users, up to which the lattice is quicker than a look at any other stage
+BRIEF_SECONDS, SHORTCUT_SHARE = 0.05, 0.25  # a longer elimination first gives shortcuts this share
+SMALL_BLOCK = 32  # users, up to which the lattice is quicker than a look at any other stage
 
 
 class OutOfTime(Exception):
@@ -51,14 +54,16 @@ class Verification:
         self._current: tuple[Block, Frontier] | None = None
         # The blocks that are still open, and the work that would settle each.
         whole = Block(np.arange(rows.shape[0]), np.arange(rows.width), rows)
-        self._open = {whole: Work(len(rows.entries), "entries to peel", 100)}
+        self._open = {whole: Work(len(rows.entries), "entries to peel", 200)}
 
     def state(self) -> dict[str, Any]:
         search = self._saved_search
         if self._current is not None:
             block, frontier = self._current
-            search = {"users": block.users.tolist(), "pieces": frontier.pieces}
-            search |= {"steps": frontier.steps, **frontier.search.describe()}
+            # The file holds one search. That of another block may be further on, and be waiting.
+            if search is None or search["steps"] <= frontier.steps:
+                search = {"users": block.users.tolist(), "pieces": frontier.pieces}
+                search |= {"steps": frontier.steps, **frontier.search.describe()}
         return {
             "cleared": np.flatnonzero(self._is_cleared).tolist(),
             "search": search,
@@ -75,6 +80,9 @@ class Verification:
     def _poll_stage(self) -> None:
         self._poll(self._stage)
 
+    def _poll_reduction(self, block: Block) -> None:
+        self._poll(f"reducing the lattice of {len(block.users)} users")
+
     def _poll_peeling(self, removed: int) -> None:
         self._poll("peeling", removed, self._rows.width)
 
@@ -88,8 +96,10 @@ class Verification:
             self._is_cleared[block.users] = True
             del self._open[block]
         self._decided_by = self._stage
-        if self._current is not None or self._saved_search_of(block):
-            self._saved_search = self._current = None
+        if self._current is not None and self._current[0] is block:
+            self._current = None
+        if self._saved_search_of(block):
+            self._saved_search = None
 
     def _confirmed(self, witness: Array) -> Array:
         if not is_witness(self._rows, witness):
@@ -124,19 +134,17 @@ class Verification:
         return np.zeros(len(block.users)) if frontier.witness is None else frontier.witness
 
     def _lattice(self, block: Block) -> Stage:
+        basis: Matrix | None
         try:
             if saved := self._saved_search_of(block):
                 basis = np.array(saved["basis"], np.int64)
-            elif lattice_search.fits(*block.rows.shape):
-                yield self._open[block]
-                basis = lattice_search.reduced_basis(
-                    block.rows.dense(), lambda: self._poll("reducing the lattice")
-                )
             else:
+                basis = yield from reduction(block.rows, lambda: self._poll_reduction(block))
+            if basis is None:
                 return None
-            if (settled := lattice_search.at_a_glance(basis)) is not None:
+            if (settled := at_a_glance(basis)) is not None:
                 return settled
-            return (yield from self._search(block, lattice_search.LatticeSearch(basis)))
+            return (yield from self._search(block, LatticeSearch(basis)))
         except OverflowError:  # no margin can be proved in floating point
             return None
 
@@ -147,6 +155,7 @@ class Verification:
         return [
             ("columns", block, short_witness(block.rows)),
             ("decomposition", block, decomposition_search(block.rows, self._poll_stage)),
+            ("lattice", block, witness_in_a_part(block.rows, self._poll_stage)),
         ]
 
     def _race(self, stages: Iterable[tuple[str, Block, Stage]], seconds: float = math.inf) -> None:
@@ -168,36 +177,51 @@ class Verification:
     def _not_cleared(self, blocks: list[Block]) -> list[Block]:
         return [block for block in blocks if not self._is_cleared[block.users].all()]
 
-    def _auto(self) -> Verdict:
-        proof = PeelingProof(self._rows, self._poll_peeling)
-        remainder = proof.remainder()
-        if len(remainder.users) and (witness := trivial_witness(remainder.rows)) is not None:
-            self._stage = "columns"
-            self._record(remainder, witness)
-            return self._conclusion()
-        self._poll_peeling(self._rows.width - len(remainder.users))
+    def _try_to_avoid_elimination(self, blocks: list[Block]) -> None:
+        """A witness makes it needless. A proof does not, as only peeling gives a certificate."""
+        self._open, seconds = {}, 0.0
+        for block in self._not_cleared(blocks):
+            if can_peel(*block.rows.shape):
+                self._open[block] = elimination_work(block)
+                seconds = max(seconds, self._open[block].seconds)
+            else:
+                self._open[block] = reduction_work(*block.rows.shape)
+        if seconds > BRIEF_SECONDS:
+            stages = [stage for block in self._open for stage in self._shortcuts(block)]
+            self._race(stages, SHORTCUT_SHARE * seconds)
 
-        blocks = remainder.split()
-        self._open = {block: elimination_work(block) for block in self._not_cleared(blocks)}
-        # A witness makes elimination needless. A proof does not: only peeling gives a certificate.
-        seconds = SHORTCUT_SHARE * max((work.seconds for work in self._open.values()), default=0)
-        if seconds > 0.01:
-            self._race([stage for block in self._open for stage in self._shortcuts(block)], seconds)
-            if self._witness is not None:
-                return self._conclusion()
-        self._stage = "peeling"
-        if proof.eliminate(blocks):
-            blocks = proof.remainder().split()
-        if not blocks:
-            return Verdict(True, "peeling", certificate=proof.certificate())
-
-        blocks = self._not_cleared(blocks)
-        self._open = {block: lattice_search.reduction_work(*block.rows.shape) for block in blocks}
+    def _search_blocks(self, blocks: list[Block]) -> None:
+        self._open = {block: reduction_work(*block.rows.shape) for block in blocks}
+        if not any(map(self._saved_search_of, blocks)):
+            self._saved_search = None
         self._race(
             stage
             for block in blocks
             for stage in [("lattice", block, self._lattice(block)), *self._shortcuts(block)]
         )
+
+    def _auto(self, rows: SparseRows) -> Verdict:
+        proof = PeelingProof(rows, self._poll_peeling)
+        remainder = proof.remainder()
+        if len(remainder.users) and (witness := trivial_witness(remainder.rows)) is not None:
+            self._stage = "columns"
+            self._record(remainder, witness)
+            return self._conclusion()
+        self._poll_peeling(rows.width - len(remainder.users))
+
+        blocks = remainder.split()
+        too_large = not all(can_peel(*block.rows.shape) for block in blocks)
+        if too_large and (divided := without_common_factors(rows)) is not None:
+            # Factors hide butterflies. The steps that are then found prove another matrix.
+            return replace(self._auto(divided), certificate=None)
+        self._try_to_avoid_elimination(blocks)
+        if self._witness is None:
+            self._stage = "peeling"
+            if proof.eliminate(blocks):
+                blocks = proof.remainder().split()
+            if not blocks:
+                return Verdict(True, "peeling", certificate=proof.certificate())
+            self._search_blocks(self._not_cleared(blocks))
         return self._conclusion()
 
     def _exhaustive(self) -> Verdict:
@@ -209,7 +233,7 @@ class Verification:
         self._race([("exhaustive", whole, self._search(whole, search))])
         return self._conclusion()
 
-    def _conclusion(self, cause: str = "no stage can take on what is left") -> Verdict:
+    def _conclusion(self, cause: str = "size or rounding error stops every stage on") -> Verdict:
         if self._witness is not None:
             witness = self._confirmed(self._witness).astype(np.int8)
             return Verdict(False, self._decided_by, witness=witness)
@@ -217,8 +241,11 @@ class Verification:
             return Verdict(True, self._decided_by)
         block, work = max(self._open.items(), key=lambda item: item[1].seconds)
         chips, users = block.rows.shape
-        among = f", the hardest of {len(self._open)}," if len(self._open) > 1 else ""
-        reason = f"{cause}: a block of {chips} chips and {users} users{among} needs {work}"
+        among = f" (the hardest of {len(self._open)})" if len(self._open) > 1 else ""
+        reason = (
+            f"{cause} a block of {chips} chips and {users} users{among}, "
+            f"whose next stage needs {work}"
+        )
         return Verdict(None, self._stage, reason=reason)
 
     def decide(self, method: str) -> Verdict:
@@ -226,6 +253,6 @@ class Verification:
             self._decided_by = self._decided_by if method == "auto" else method
             return self._conclusion()
         try:
-            return self._auto() if method == "auto" else self._exhaustive()
+            return self._auto(self._rows) if method == "auto" else self._exhaustive()
         except OutOfTime:
-            return self._conclusion("time ran out")
+            return self._conclusion("time ran out on")

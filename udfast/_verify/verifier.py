@@ -37,7 +37,7 @@ def _deadline(timeout: Any) -> float:
 
 
 def _digest(rows: SparseRows) -> str:
-    """Of the dense int64 rows, as stored checkpoints have it; of the sparse ones if those are vast."""
+    """Of the dense int64 rows, as in stored checkpoints, unless those would be vast."""
     digest = hashlib.sha256()
     if math.prod(rows.shape) > MAX_DENSE_DIGEST:
         for array in (rows.starts, rows.places, rows.entries):
