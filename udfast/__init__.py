@@ -20,6 +20,7 @@ from udfast._constructors import (
     ternary,
 )
 from udfast._design.largest import largest_codes, max_users
+from udfast._design.search import find_code
 from udfast._library import get_include, get_library_dir
 from udfast._paper.complexity import mean_comparisons, mean_counted_comparisons
 from udfast._simulation import Curve, equalize, plot_matrix, read_curves, simulate
@@ -46,6 +47,7 @@ __all__ = [
     "equalize",
     "fda",
     "ferguson",
+    "find_code",
     "get_include",
     "get_library_dir",
     "kronecker",

@@ -1,6 +1,8 @@
 """Argument checks. Each returns the value in the form that the kernels expect."""
 
+import math
 import numbers
+import time
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -27,6 +29,18 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
 
 def thread_count(threads: Any) -> int:
     return whole_number("threads", threads, 1, MAX_THREADS)
+
+
+def deadline(timeout: Any) -> float:
+    """The ``time.perf_counter()`` at which ``timeout`` seconds are over; inf for None."""
+    if timeout is None:
+        return math.inf
+    if isinstance(timeout, bool) or not isinstance(timeout, numbers.Real):
+        raise TypeError(f"timeout must be a number of seconds or None, not {timeout!r}")
+    seconds = float(to_float64(real_array("timeout", np.asarray(timeout))))
+    if not seconds >= 0:
+        raise ValueError(f"timeout must be at least 0 seconds, not {seconds:g}")
+    return time.perf_counter() + seconds
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:

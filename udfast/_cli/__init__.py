@@ -14,7 +14,18 @@ from typing import Any, NoReturn
 import udfast
 from udfast._files.pipes import is_closed_pipe
 
-COMMANDS = ("ber", "encode", "decode", "verify", "matrix", "paper", "config", "info")
+COMMANDS = (
+    "ber",
+    "plot",
+    "encode",
+    "decode",
+    "verify",
+    "search",
+    "matrix",
+    "paper",
+    "config",
+    "info",
+)
 FAILED, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
