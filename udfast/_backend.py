@@ -1,14 +1,26 @@
 """Chooses the instruction set, once, when udfast is imported."""
 
 import os
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import iter_modules
-from typing import Any
+from typing import Any, NoReturn
+
+
+def _refuse_import(message: str) -> NoReturn:
+    """The ``udfast`` command must not end with Python's status 1, which means "not UD"."""
+    arguments = getattr(sys, "argv", None) or [""]
+    program = sys.orig_argv[-len(arguments)] if arguments[0] == "-m" else arguments[0]
+    if Path(program).stem == "udfast":
+        print(f"udfast: {message}", file=sys.stderr)
+        raise SystemExit(2)
+    raise ImportError(message)
+
 
 if find_spec("udfast._kernels.cpu") is None:
-    raise ImportError(
+    _refuse_import(
         f"udfast was imported from {Path(__file__).parent}, which has no compiled kernels. If that "
         "is a source checkout, run Python from another folder, or build in place: pip install -e ."
     )
@@ -28,7 +40,7 @@ def _choose() -> str:
     available = available_backends()
     wanted = os.environ.get("UDFAST_BACKEND", "").strip().lower() or available[-1]
     if wanted not in available:
-        raise ImportError(
+        _refuse_import(
             f"UDFAST_BACKEND={wanted} cannot run here; unset it or choose {' or '.join(available)}"
         )
     return wanted

@@ -8,6 +8,7 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -67,13 +68,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return FAILED
 
     def say(text: str) -> None:
-        print(f"udfast {args.command}: {text}", file=sys.stderr)
+        with suppress(OSError):  # a full or closed stream must not change the exit status
+            print(f"udfast {args.command}: {text}", file=sys.stderr)
 
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say(f"warning: {_one_line(message)}")
             status: int = import_module(f"udfast._cli.{args.command}").run(args)
-        sys.stdout.flush()
+        if sys.stdout is not None:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         say("interrupted")
         return INTERRUPTED
@@ -85,7 +88,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(_describe(error))
         return FAILED
     except Exception:  # Python's own status would be 1, which verify uses for "not UD"
-        traceback.print_exc()
-        say("this is a fault in udfast; please report it")
+        say(f"this is a fault in udfast; please report it\n{traceback.format_exc()}")
         return FAILED
     return status
