@@ -2,17 +2,25 @@
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
+from common.batch cimport Batch
 from decomposition.blocks cimport label_blocks
+from decomposition.detection cimport MatrixDecoder
+from decomposition.detector cimport (
+    matrix_decode, matrix_decoder_free, matrix_decoder_from_plan, matrix_workspace_bytes
+)
 from decomposition.planner cimport plan_matrix
 from decomposition.pool cimport release_all
 from decomposition.types cimport (
-    DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, INTERRUPTED, MAX_TAKEN_OUT, NO_MEMORY, DONE, Block,
+    DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, DONE, INTERRUPTED, MAX_TAKEN_OUT, NO_MEMORY, Block,
     MatrixPlan, Merge, Poll, Request, SparseMatrix, pair_count, root_node, state_count,
 )
 
 import numpy as np
+
+include "arrays.pxi"
 
 
 DEFAULTS = (DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, MAX_TAKEN_OUT)
@@ -89,6 +97,18 @@ cdef class PlanOwner:
         """Pairs, work, and distinct blocks."""
         return self.plan.pairs, self.plan.work, self.plan.block_count
 
+    def counts(self):
+        """For each distinct block: copies, users, users taken out, pairs, states, levels, terms."""
+        cdef const Block* block
+        result = []
+        for index in range(self.plan.block_count):
+            block = self.plan.blocks + <int>index
+            result.append((
+                block.copies, block.users, block.taken_out, pair_count(block), state_count(block),
+                block.first_level[block.chips], block.term_count,
+            ))
+        return result
+
     def arrays(self, int index):
         """Copies of a block's arrays, under their names in types.pxd."""
         if not 0 <= index < self.plan.block_count:
@@ -126,3 +146,60 @@ def make_plan(
     with nogil:
         status = plan_matrix(&owner.plan, &matrix, &request)
     return owner if caller.check(status) == DONE else None
+
+
+cdef int decode_once(
+    const MatrixDecoder* decoder, int method, const Batch* batch, void* out, const Poll* poll
+) noexcept nogil:
+    cdef void* workspace = malloc(matrix_workspace_bytes(decoder, method))
+    if workspace == NULL:
+        return NO_MEMORY
+    cdef int status = matrix_decode(decoder, workspace, method, batch, out, poll)
+    free(workspace)
+    return status
+
+
+cdef int decode_briefly(
+    const void* decoder, int method, const Batch* batch, void* out
+) except -1 nogil:
+    """After a failure the caller takes the long way, which reports it."""
+    return decode_once(<const MatrixDecoder*>decoder, method, batch, out, NULL) == DONE
+
+
+@cython.final
+cdef class PlanDecoder:
+    """Runs a plan of the values +1 and -1 that has no bound."""
+
+    cdef PlanOwner owner
+    cdef MatrixDecoder* decoder
+
+    def __cinit__(self, PlanOwner owner not None, bint rounds, bint avx2, poll):
+        cdef Caller caller = Caller(poll)
+        cdef int status
+        self.owner = owner
+        with nogil:
+            status = matrix_decoder_from_plan(&owner.plan, rounds, avx2, &caller.poll, &self.decoder)
+        caller.check(status)
+
+    def __dealloc__(self):
+        matrix_decoder_free(self.decoder)
+
+    @property
+    def rounds(self):
+        return self.decoder.rounds
+
+    def run(self, int method, y, out, double amplitude, noise_var, prior, poll):
+        """Decodes a `Chunk`'s arrays. False if y is not finite."""
+        cdef Batch batch
+        cdef void* target = read_chunk(&batch, y, out, amplitude, noise_var, prior)
+        cdef Caller caller = Caller(poll)
+        cdef int status
+        with nogil:
+            status = decode_once(self.decoder, method, &batch, target, &caller.poll)
+        return caller.check(status) == DONE
+
+    def shortcut(self, int method, int max_rows, y, amplitude, /):
+        return decode_plain_array(
+            decode_briefly, self.decoder, method, self.decoder.chips, self.decoder.users, max_rows,
+            0, y, amplitude,
+        )

@@ -64,13 +64,13 @@ class Plan:
     """``pairs`` are stored. ``work`` counts them once for each case and each copy of a block."""
 
     def __init__(self, owner: PlanOwner) -> None:
-        self._owner = owner
+        self.owner = owner
         self.pairs, self.work, self._count = owner.sizes
 
     @cached_property
     def blocks(self) -> list[BlockPlan]:
         """One for each distinct block."""
-        return [_block_plan(self._owner.arrays(index)) for index in range(self._count)]
+        return [_block_plan(self.owner.arrays(index)) for index in range(self._count)]
 
 
 def blocks(rows: SparseRows) -> list[tuple[Array, Array]]:

@@ -1,8 +1,8 @@
 from collections.abc import Callable
-from typing import final
+from typing import Any, final
 
 from udfast._algebra.sparse import SparseRows
-from udfast._types import Array
+from udfast._types import Array, Floats, Symbols
 
 DEFAULTS: tuple[int, int, int]
 
@@ -10,7 +10,27 @@ DEFAULTS: tuple[int, int, int]
 class PlanOwner:
     @property
     def sizes(self) -> tuple[int, float, int]: ...
+    def counts(self) -> list[tuple[int, ...]]: ...
     def arrays(self, index: int) -> dict[str, Array]: ...
+
+@final
+class PlanDecoder:
+    def __init__(
+        self, owner: PlanOwner, rounds: bool, avx2: bool, poll: Callable[[], object]
+    ) -> None: ...
+    @property
+    def rounds(self) -> bool: ...
+    def run(
+        self,
+        method: int,
+        y: Array,
+        out: Array,
+        amplitude: float,
+        noise_var: Floats | None,
+        prior: Floats | None,
+        poll: Callable[[], object],
+    ) -> bool: ...
+    def shortcut(self, method: int, max_rows: int, y: Any, amplitude: Any, /) -> Symbols | None: ...
 
 def block_labels(rows: SparseRows) -> Array: ...
 def make_plan(

@@ -1,0 +1,19 @@
+from libc.stdint cimport int32_t
+
+from common.batch cimport Batch
+from decomposition.detection cimport MatrixDecoder
+from decomposition.types cimport MatrixPlan, Poll
+
+
+cdef extern int matrix_decoder_from_plan(
+    const MatrixPlan* plan, bint rounds, bint avx2, const Poll* poll, MatrixDecoder** decoder
+) noexcept nogil
+cdef extern int matrix_decoder_from_dense(
+    const int32_t* matrix, int chips, int users, MatrixDecoder** decoder, bint avx2
+) noexcept nogil
+cdef extern void matrix_decoder_free(MatrixDecoder* decoder) noexcept nogil
+cdef extern size_t matrix_workspace_bytes(const MatrixDecoder* decoder, int method) noexcept nogil
+cdef extern int matrix_decode(
+    const MatrixDecoder* decoder, void* workspace, int method, const Batch* batch, void* out,
+    const Poll* poll,
+) noexcept nogil

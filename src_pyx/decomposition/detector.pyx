@@ -1,0 +1,191 @@
+"""Makes the decoder of a planned matrix. It does not change afterwards, so threads may share it."""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int16_t, int32_t, int64_t
+from libc.stdlib cimport calloc, free
+
+cimport simd.backends
+from decomposition.detection cimport (
+    MAX_ROUNDED_REACH, BlockDetector, MatrixDecoder, PassKernel, RoundingKernel
+)
+from decomposition.peeling_steps cimport find_peeling
+from decomposition.planner cimport plan_matrix
+from decomposition.pool cimport Pool, allocate, release, release_all
+from decomposition.types cimport (
+    DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, DONE, MAX_TAKEN_OUT, NO_MEMORY, OVER_BUDGET, Block,
+    MatrixPlan, Merge, Poll, Request, SparseMatrix, common_factor, magnitude,
+)
+
+
+cdef extern PassKernel baseline_passes "BASELINE(pass_kernel)"() noexcept nogil
+cdef extern PassKernel avx2_passes "AVX2(pass_kernel)"() noexcept nogil
+cdef extern RoundingKernel baseline_rounding "BASELINE(rounding_kernel)"() noexcept nogil
+cdef extern RoundingKernel avx2_rounding "AVX2(rounding_kernel)"() noexcept nogil
+
+
+cdef inline int32_t states_at(const Block* block, int node) noexcept nogil:
+    return block.first_state[node + 1] - block.first_state[node]
+
+
+cdef int prepare_passes(MatrixDecoder* decoder, BlockDetector* detector) noexcept nogil:
+    cdef const Block* block = detector.block
+    cdef const Merge* merge
+    cdef int index, at
+    cdef double least
+    detector.levels = <double*>allocate(&decoder.pool, block.first_level[block.chips], 8)
+    detector.least_steps = <double*>allocate(&decoder.pool, block.chips, 8)
+    if decoder.pool.failed:
+        return NO_MEMORY
+    for index in range(block.first_level[block.chips]):
+        detector.levels[index] = <double>block.levels[index]
+    for index in range(block.chips):
+        least = INFINITY
+        for at in range(block.rows.starts[index], block.rows.starts[index + 1]):
+            least = min(least, <double>magnitude(block.rows.entries[at]))
+        detector.least_steps[index] = least * least
+    for index in range(block.merge_count):
+        merge = block.merges + index
+        if merge.closed > 1:
+            detector.max_outcomes = max(detector.max_outcomes, merge.outcomes)
+        detector.max_children = max(
+            detector.max_children, states_at(block, merge.left) + states_at(block, merge.right)
+        )
+    for index in range(2):
+        decoder.scratch_bytes[index] = max(
+            max(decoder.scratch_bytes[index], decoder.scratch_bytes[0]),
+            decoder.passes.scratch_bytes(detector, index),
+        )
+    return DONE
+
+
+cdef int prepare_block_rounding(
+    MatrixDecoder* decoder, BlockDetector* detector, int64_t* factors, const Poll* poll
+) noexcept nogil:
+    cdef const Block* block = detector.block
+    cdef int chip, at, copy, row
+    cdef int64_t total
+    for chip in range(block.chips):
+        factors[chip] = 0
+        for at in range(block.rows.starts[chip], block.rows.starts[chip + 1]):
+            factors[chip] = common_factor(factors[chip], magnitude(block.rows.entries[at]))
+        if block.reach[chip] // factors[chip] > MAX_ROUNDED_REACH:
+            return DONE
+    cdef int status = find_peeling(block, factors, &detector.peeling, &decoder.pool, poll)
+    if status != DONE:
+        return DONE if status == OVER_BUDGET else status
+    decoder.rounds |= block.chips > 0
+    for chip in range(block.chips):
+        total = 0
+        for at in range(block.rows.starts[chip], block.rows.starts[chip + 1]):
+            total += block.rows.entries[at]
+        for copy in range(block.copies):
+            row = block.chip_numbers[copy * block.chips + chip]
+            decoder.factors[row] = <double>factors[chip]
+            decoder.row_sums[row] = <int16_t>(total // factors[chip])
+            decoder.row_reach[row] = <int16_t>(block.reach[chip] // factors[chip])
+    return DONE
+
+
+cdef int prepare_rounding(MatrixDecoder* decoder, const Poll* poll) noexcept nogil:
+    cdef int64_t* factors = <int64_t*>allocate(&decoder.pool, decoder.chips, 8)
+    cdef int index, status
+    cdef bint scaled = False
+    decoder.factors = <double*>allocate(&decoder.pool, decoder.chips, 8)
+    decoder.row_sums = <int16_t*>allocate(&decoder.pool, decoder.chips, 2)
+    decoder.row_reach = <int16_t*>allocate(&decoder.pool, decoder.chips, 2)
+    if decoder.pool.failed:
+        return NO_MEMORY
+    for index in range(decoder.block_count):
+        status = prepare_block_rounding(decoder, decoder.blocks + index, factors, poll)
+        if status != DONE:
+            return status
+    release(&decoder.pool, factors)
+    for index in range(decoder.chips):
+        decoder.factors[index] = max(decoder.factors[index], 1)
+        scaled |= decoder.factors[index] > 1
+    if not scaled:
+        decoder.factors = NULL
+    return DONE
+
+
+cdef int prepare(
+    MatrixDecoder* decoder, const MatrixPlan* plan, bint rounds, bint avx2, const Poll* poll
+) noexcept nogil:
+    cdef int index
+    decoder.chips, decoder.users, decoder.block_count = plan.chips, plan.users, plan.block_count
+    decoder.passes = avx2_passes() if avx2 else baseline_passes()
+    decoder.rounding = avx2_rounding() if avx2 else baseline_rounding()
+    decoder.blocks = <BlockDetector*>allocate(&decoder.pool, plan.block_count, sizeof(BlockDetector))
+    if decoder.blocks == NULL:
+        return NO_MEMORY
+    for index in range(plan.block_count):
+        decoder.blocks[index].block = plan.blocks + index
+        decoder.blocks[index].first_copy = decoder.copies
+        decoder.copies += plan.blocks[index].copies
+        if prepare_passes(decoder, decoder.blocks + index) != DONE:
+            return NO_MEMORY
+    return prepare_rounding(decoder, poll) if rounds else DONE
+
+
+cdef public void matrix_decoder_free(MatrixDecoder* decoder) noexcept nogil:
+    if decoder:
+        release_all(&decoder.pool)
+        release_all(&decoder.own_plan.pool)
+        free(decoder)
+
+
+cdef public int matrix_decoder_from_plan(
+    const MatrixPlan* plan, bint rounds, bint avx2, const Poll* poll, MatrixDecoder** result
+) noexcept nogil:
+    """The plan must outlive the decoder. Only ML gains from `rounds`. Returns a Status."""
+    cdef MatrixDecoder* decoder = <MatrixDecoder*>calloc(1, sizeof(MatrixDecoder))
+    cdef int status = prepare(decoder, plan, rounds, avx2, poll) if decoder else NO_MEMORY
+    if status != DONE:
+        matrix_decoder_free(decoder)
+    result[0] = decoder if status == DONE else NULL
+    return status
+
+
+cdef int plan_dense(
+    MatrixPlan* plan, const int32_t* matrix, int chips, int users, Pool* pool
+) noexcept nogil:
+    cdef size_t count = 0, at
+    cdef int chip, user
+    for at in range(<size_t>chips * users):
+        count += matrix[at] != 0
+    cdef int64_t* starts = <int64_t*>allocate(pool, <size_t>chips + 1, 8)
+    cdef int64_t* places = <int64_t*>allocate(pool, count + 1, 8)
+    cdef int64_t* entries = <int64_t*>allocate(pool, count + 1, 8)
+    if pool.failed:
+        return NO_MEMORY
+    count = 0
+    for chip in range(chips):
+        for user in range(users):
+            places[count], entries[count] = user, matrix[<size_t>chip * users + user]
+            count += entries[count] != 0
+        starts[chip + 1] = count
+    cdef SparseMatrix rows = SparseMatrix(chips, users, starts, places, entries)
+    cdef Request request = Request(
+        False, -1, NULL, MAX_TAKEN_OUT, DEFAULT_MAX_PAIRS,
+        <double>DEFAULT_WORK_FACTOR * <double>DEFAULT_MAX_PAIRS, NULL,
+    )
+    return plan_matrix(plan, &rows, &request)
+
+
+cdef public int matrix_decoder_from_dense(
+    const int32_t* matrix, int chips, int users, MatrixDecoder** result, bint avx2
+) noexcept nogil:
+    """Plans a row-major matrix within the default budgets. Returns a Status."""
+    cdef Pool pool = Pool(NULL, False)
+    cdef MatrixPlan plan
+    cdef int status = plan_dense(&plan, matrix, chips, users, &pool)
+    release_all(&pool)
+    result[0] = NULL
+    if status != DONE:
+        return status
+    status = matrix_decoder_from_plan(&plan, True, avx2, NULL, result)
+    if status == DONE:
+        result[0].own_plan = plan
+    else:
+        release_all(&plan.pool)
+    return status

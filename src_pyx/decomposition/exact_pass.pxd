@@ -1,0 +1,8 @@
+from common.batch cimport Batch
+from decomposition.detection cimport BlockDetector, Item, MatrixDecoder, Ticker
+
+
+cdef extern int run_exact_pass(
+    const MatrixDecoder* decoder, const BlockDetector* detector, int method, const Batch* batch,
+    const Item* item, void* out, Ticker* ticker,
+) noexcept nogil

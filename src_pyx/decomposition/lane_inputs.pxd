@@ -1,0 +1,164 @@
+# Moves the items of a block into lanes, and weighs each level of each chip, as weights.pxd says.
+
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
+from libc.string cimport memcpy
+
+from common.batch cimport Batch, received, variance
+from common.semirings cimport Semiring, from_cost
+from common.weights cimport (
+    CERTAIN, MAX_CHIP_COST, MAX_WEIGHT, is_extreme, llr_reference, ml_reference
+)
+from decomposition.detection cimport BlockDetector, Item, chips_of, prior_of, shift_of, users_of
+from decomposition.types cimport Block
+from simd.lanes_reals cimport (
+    REAL_LANES, add, all_reals, div, greater, lane_of, lesser, mul, reals, sub, where_less
+)
+
+
+cdef struct LaneInputs:
+    reals* y  # for each chip, divided by the amplitude
+    reals* weights
+    reals* anchors
+    reals* priors  # for each user; NULL without priors
+
+
+cdef inline void put_lane(reals* pack, int lane, double value) noexcept nogil:
+    memcpy(<char*>pack + lane * sizeof(double), &value, sizeof(double))
+
+
+cdef inline reals within(reals values, double limit) noexcept nogil:
+    return greater(lesser(values, all_reals(limit)), all_reals(-limit))
+
+
+cdef inline bint has_chip_variances(const Batch* batch) noexcept nogil:
+    return batch.noise_var != NULL and batch.noise_var_strides[1] != 0
+
+
+cdef inline void gather(
+    const Block* block, const Batch* source, int chips, const Item* items, int count,
+    bint in_nats, LaneInputs inputs,
+) noexcept nogil:
+    """Spare lanes repeat the last item. `inputs.weights` gets the variances."""
+    cdef Batch batch = source[0]
+    cdef const int32_t* numbers
+    cdef int lane, chip, user
+    cdef Item item
+    for lane in range(REAL_LANES):
+        item = items[min(lane, count - 1)]
+        numbers = chips_of(block, item)
+        for chip in range(block.chips):
+            put_lane(inputs.y + chip, lane, received(&batch, item.row * chips + numbers[chip]))
+        if has_chip_variances(&batch):
+            for chip in range(block.chips):
+                put_lane(inputs.weights + chip, lane, variance(&batch, item.row, numbers[chip]))
+        else:
+            put_lane(inputs.weights, lane, variance(&batch, item.row, 0) if in_nats else 1)
+        numbers = users_of(block, item)
+        for user in range(block.users if inputs.priors else 0):
+            put_lane(inputs.priors + user, lane, prior_of(&batch, item.row, numbers[user]))
+
+
+cdef inline reals weigh_chips(
+    const BlockDetector* detector, const Batch* batch, bint in_nats, LaneInputs inputs
+) noexcept nogil:
+    """Turns variances into weights. Returns the cost of the least step of any chip not erased."""
+    cdef int chips = detector.block.chips, chip, lane
+    cdef int distinct = chips if has_chip_variances(batch) else 1
+    cdef reals reference = all_reals(llr_reference(batch.amplitude))
+    cdef reals weakest = all_reals(INFINITY), weight = all_reals(0), erased = all_reals(0)
+    if not in_nats:
+        reference = all_reals(INFINITY)
+        for chip in range(distinct):
+            reference = lesser(reference, inputs.weights[chip])
+        for lane in range(REAL_LANES):
+            put_lane(&reference, lane, ml_reference(lane_of(&reference, lane)))
+    for chip in range(chips):
+        if chip < distinct:
+            erased = where_less(all_reals(DBL_MAX), inputs.weights[chip], all_reals(INFINITY))
+            weight = lesser(div(reference, inputs.weights[chip]), all_reals(MAX_WEIGHT))
+        inputs.weights[chip] = weight
+        weakest = lesser(weakest, add(mul(weight, all_reals(detector.least_steps[chip])), erased))
+    return weakest
+
+
+cdef inline int scale_chips(const Block* block, double amplitude, LaneInputs inputs) noexcept nogil:
+    """Divides y by the amplitude. Returns a bit for each lane with a chip that `is_extreme`."""
+    cdef reals largest = all_reals(0), heaviest = all_reals(0), y
+    cdef int chip, lane, extreme = 0
+    for chip in range(block.chips):
+        y = inputs.y[chip]
+        if amplitude != 1:
+            y = inputs.y[chip] = within(div(y, all_reals(amplitude)), DBL_MAX)
+        largest = greater(largest, greater(y, sub(all_reals(0), y)))
+        heaviest = greater(heaviest, inputs.weights[chip])
+    for lane in range(REAL_LANES):
+        if is_extreme(lane_of(&largest, lane), 0) or lane_of(&heaviest, lane) == MAX_WEIGHT:
+            for chip in range(block.chips):
+                if is_extreme(lane_of(inputs.y + chip, lane), lane_of(inputs.weights + chip, lane)):
+                    extreme |= 1 << lane
+    return extreme
+
+
+cdef inline reals nearest_level(
+    const double* levels, int32_t count, double shift, reals y
+) noexcept nogil:
+    cdef reals rise = all_reals(0), middle
+    cdef int32_t level
+    for level in range(1, count):
+        middle = all_reals(0.5 * (levels[level - 1] + levels[level]) + shift)
+        rise = greater(rise, where_less(middle, y, all_reals(levels[level] - levels[0])))
+    return add(rise, all_reals(levels[0] + shift))
+
+
+cdef inline void find_anchors(const BlockDetector* detector, LaneInputs inputs) noexcept nogil:
+    """Over all cases of the users taken out, so that their costs can be compared."""
+    cdef const Block* block = detector.block
+    cdef const double* levels
+    cdef int place, chip, case, count
+    cdef reals y, anchor, step, middle
+    for place in range(block.chips):
+        chip, levels = block.closing_order[place], detector.levels + block.first_level[place]
+        count, y = block.first_level[place + 1] - block.first_level[place], inputs.y[chip]
+        anchor = nearest_level(levels, count, shift_of(block, 0, chip), y)
+        for case in range(1, 1 << block.taken_out):
+            step = sub(nearest_level(levels, count, shift_of(block, case, chip), y), anchor)
+            middle = add(anchor, mul(step, all_reals(0.5)))
+            anchor = add(anchor, where_less(mul(step, sub(middle, y)), all_reals(0), step))
+        inputs.anchors[chip] = anchor
+
+
+cdef inline void weigh_levels(
+    const BlockDetector* detector, LaneInputs inputs, int case, Semiring* weighed
+) noexcept nogil:
+    cdef const Block* block = detector.block
+    cdef const double* levels = detector.levels
+    cdef int place, chip
+    cdef int32_t level, stop
+    cdef reals y, weight, anchor, origin, d, cost
+    for place in range(block.chips):
+        chip, stop = block.closing_order[place], block.first_level[place + 1]
+        y, weight, anchor = inputs.y[chip], inputs.weights[chip], inputs.anchors[chip]
+        origin = mul(sub(anchor, all_reals(shift_of(block, case, chip))), all_reals(0.5))
+        for level in range(block.first_level[place], stop):
+            d = sub(all_reals(0.5 * levels[level]), origin)
+            cost = mul(mul(d, weight), sub(add(anchor, d), y))
+            # Levels beyond 2^53 are rounded, and their costs may then fall a little below 0.
+            cost = lesser(greater(cost, all_reals(0)), all_reals(MAX_CHIP_COST))
+            from_cost(weighed + level, cost)
+
+
+cdef inline void weigh_users(const Block* block, LaneInputs inputs, Semiring* values) noexcept nogil:
+    cdef reals zero = all_reals(0), prior
+    cdef Semiring one
+    cdef int user
+    from_cost(&one, zero)
+    for user in range(block.users):
+        if inputs.priors:
+            prior = within(inputs.priors[user], CERTAIN)
+            from_cost(values + 2 * user, greater(sub(zero, prior), zero))
+            from_cost(values + 2 * user + 1, greater(prior, zero))
+        else:
+            values[2 * user] = values[2 * user + 1] = one
+    values[2 * block.users] = one

@@ -1,0 +1,392 @@
+"""Runs the plan of a block for REAL_LANES items at once.
+
+The pass up weighs each state of each cluster by the chips that have closed in it, and by its
+priors. ML then follows the cheapest pairs back. For LLRs, the pass down weighs each state by
+everything outside its cluster.
+"""
+
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, ldexp
+from libc.stdint cimport int8_t, int32_t, int64_t
+from libc.string cimport memcpy
+
+cimport simd.backends
+from common.batch cimport Batch
+from common.memory cimport ALIGNMENT, carve
+from common.semirings cimport (
+    ArgMin, Choice, Cost, Probability, ScaledProbability, Semiring, accumulate, from_cost,
+    log_ratio, plus, renormalise, start_argmin, times, to_cost,
+)
+from common.weights cimport CERTAIN, llrs_are_reliable, ml_is_reliable
+from decomposition.detection cimport (
+    LEAST_CHOICE, LEAST_COST, PLAIN_SUM, BlockDetector, Item, MatrixDecoder, PassKernel, Ticker,
+    tick, users_of,
+)
+from decomposition.lane_inputs cimport (
+    LaneInputs, find_anchors, gather, scale_chips, weigh_chips, weigh_levels, weigh_users, within
+)
+from decomposition.types cimport Block, Merge, Pair, root_node, state_count
+from simd.lanes_reals cimport (
+    REAL_LANES, add, all_reals, flush_subnormals, greater, lane_of, lesser, reals,
+    restore_subnormals, sub,
+)
+
+
+cdef enum:
+    # Plain sums stay below 2^K, and each underflow loses less than 2^(K - 1022). So they are
+    # right while both totals of every user exceed 2^(K + SAFE_EXPONENT).
+    SAFE_EXPONENT = -940
+
+
+cdef struct Work:
+    const BlockDetector* detector
+    Ticker* ticker
+    LaneInputs inputs
+    reals* choices  # for ML: the cheapest pair of each state
+    int32_t* path  # for ML: the state of each node in each lane
+    reals* llrs
+    # The rest hold Semirings.
+    void* levels
+    void* outcomes  # of one merge
+    void* values  # of each state. The pass down overwrites those of the pass up.
+    void* children  # the values down of one merge's sides, while they add up
+    void* priors  # of each state of a user, and of the empty cluster
+    void* totals  # of the users' values down, over the cases
+
+
+cdef size_t lay_out(
+    Work* work, const BlockDetector* detector, bint soft, size_t size, size_t cursor
+) noexcept nogil:
+    cdef const Block* block = detector.block
+    cdef size_t chips = block.chips + 1, users = block.users
+    work.detector = detector
+    work.inputs.y = <reals*>carve(&cursor, chips * sizeof(reals))
+    work.inputs.weights = <reals*>carve(&cursor, chips * sizeof(reals))
+    work.inputs.anchors = <reals*>carve(&cursor, chips * sizeof(reals))
+    work.inputs.priors = NULL
+    work.levels = carve(&cursor, block.first_level[block.chips] * size)
+    work.outcomes = carve(&cursor, detector.max_outcomes * size)
+    work.values = carve(&cursor, state_count(block) * size)
+    if soft:
+        work.children = carve(&cursor, detector.max_children * size)
+        work.llrs = <reals*>carve(&cursor, users * sizeof(reals))
+        work.inputs.priors = <reals*>carve(&cursor, users * sizeof(reals))
+        work.priors = carve(&cursor, (2 * users + 1) * size)
+        work.totals = carve(&cursor, 2 * users * size)
+    else:
+        work.choices = <reals*>carve(&cursor, state_count(block) * sizeof(reals))
+        work.path = <int32_t*>carve(&cursor, (2 * users + 1) * REAL_LANES * sizeof(int32_t))
+    return cursor
+
+
+cdef size_t scratch_bytes(const BlockDetector* detector, bint soft) noexcept nogil:
+    cdef Work work
+    cdef size_t size = sizeof(ScaledProbability) if soft else sizeof(Choice)
+    return lay_out(&work, detector, soft, size, 0) + ALIGNMENT
+
+
+cdef inline void clear(Semiring* values, size_t count) noexcept nogil:
+    """Sets them to the weight of no word at all."""
+    cdef Semiring nothing
+    cdef size_t index
+    if Semiring is ScaledProbability:
+        nothing = ScaledProbability(all_reals(1), all_reals(-DBL_MAX))
+    else:
+        nothing.value = all_reals(0 if Semiring is Probability else INFINITY)
+    for index in range(count):
+        values[index] = nothing
+
+
+cdef inline Semiring* weigh_outcomes(
+    const Work* work, const Merge* merge, Semiring* levels
+) noexcept nogil:
+    """NULL if no chip closes."""
+    cdef const Block* block = work.detector.block
+    if merge.closed < 2:
+        return levels + block.first_level[merge.first_closed] if merge.closed else NULL
+    cdef Semiring* outcomes = <Semiring*>work.outcomes
+    cdef const int32_t* terms = block.terms + merge.first_term
+    cdef Py_ssize_t outcome, term, closed = merge.closed, count = merge.outcomes
+    cdef Semiring product
+    for outcome in range(count):
+        product = levels[terms[0]]
+        for term in range(1, closed):
+            product = renormalise(times(product, levels[terms[term]]))
+        outcomes[outcome] = product
+        terms += closed
+    return outcomes
+
+
+cdef inline Semiring weigh_pair(
+    const Pair* pair, Semiring* values, Semiring* outcomes, bint closes
+) noexcept nogil:
+    cdef Semiring sides = times(values[pair.left], values[pair.right])
+    return times(sides, outcomes[pair.outcome]) if closes else sides
+
+
+cdef inline void merge_up(
+    const Work* work, int node, Semiring* values, Semiring* outcomes, bint closes
+) noexcept nogil:
+    cdef const Block* block = work.detector.block
+    cdef const int32_t* first_pair = block.first_pair
+    cdef const Pair* pairs = block.pairs
+    cdef Py_ssize_t first = block.first_state[node], stop = block.first_state[node + 1], state
+    cdef const Pair* pair = pairs + first_pair[first]
+    cdef const Pair* end
+    cdef reals* choices = work.choices
+    cdef Semiring total
+    cdef ArgMin argmin
+    for state in range(first, stop):
+        end = pairs + first_pair[state + 1]
+        total, argmin = weigh_pair(pair, values, outcomes, closes), start_argmin()
+        pair += 1
+        while pair != end:
+            total = accumulate(&argmin, total, weigh_pair(pair, values, outcomes, closes))
+            pair += 1
+        values[state] = renormalise(total)
+        if Semiring is Choice:
+            choices[state] = argmin.least
+
+
+cdef inline int64_t pairs_at(const Block* block, int node) noexcept nogil:
+    return block.first_pair[block.first_state[node + 1]] - block.first_pair[block.first_state[node]]
+
+
+cdef bint pass_up(const Work* work, int case, Semiring* values) noexcept nogil:
+    """False if interrupted, as are the functions that follow."""
+    cdef const Block* block = work.detector.block
+    cdef Semiring* outcomes
+    cdef int index, node
+    weigh_levels(work.detector, work.inputs, case, <Semiring*>work.levels)
+    for index in range(block.merge_count):
+        node = block.users + 1 + index
+        outcomes = weigh_outcomes(work, block.merges + index, <Semiring*>work.levels)
+        if outcomes:
+            merge_up(work, node, values, outcomes, True)
+        else:
+            merge_up(work, node, values, outcomes, False)
+        if tick(work.ticker, pairs_at(block, node)):
+            return False
+    return True
+
+
+cdef inline void merge_down(
+    const Work* work, int node, const Merge* merge, Semiring* values, Semiring* outcomes,
+    bint closes,
+) noexcept nogil:
+    cdef const Block* block = work.detector.block
+    cdef const int32_t* first_pair = block.first_pair
+    cdef const Pair* pairs = block.pairs
+    cdef Py_ssize_t first = block.first_state[node], stop = block.first_state[node + 1], state
+    cdef Py_ssize_t first_left = block.first_state[merge.left], left
+    cdef Py_ssize_t first_right = block.first_state[merge.right], right
+    cdef Py_ssize_t lefts = block.first_state[merge.left + 1] - first_left
+    cdef Py_ssize_t rights = block.first_state[merge.right + 1] - first_right
+    cdef Semiring* to_left = <Semiring*>work.children
+    cdef Semiring* to_right = to_left + lefts
+    cdef Semiring* from_left = values + first_left
+    cdef Semiring* from_right = values + first_right
+    cdef const Pair* pair = pairs + first_pair[first]
+    cdef const Pair* end
+    cdef Semiring above, outside
+    clear(to_left, lefts + rights)
+    for state in range(first, stop):
+        above, end = values[state], pairs + first_pair[state + 1]
+        while True:
+            left, right = pair.left - first_left, pair.right - first_right
+            outside = times(above, outcomes[pair.outcome]) if closes else above
+            to_left[left] = plus(to_left[left], times(outside, from_right[right]))
+            to_right[right] = plus(to_right[right], times(outside, from_left[left]))
+            pair += 1
+            if pair == end:
+                break
+    for left in range(lefts):
+        from_left[left] = renormalise(to_left[left])
+    for right in range(rights):
+        from_right[right] = renormalise(to_right[right])
+
+
+cdef bint pass_down(const Work* work, Semiring* values) noexcept nogil:
+    cdef const Block* block = work.detector.block
+    cdef Semiring* outcomes
+    cdef int index, node
+    for index in reversed(range(block.merge_count)):
+        node = block.users + 1 + index
+        outcomes = weigh_outcomes(work, block.merges + index, <Semiring*>work.levels)
+        if outcomes:
+            merge_down(work, node, block.merges + index, values, outcomes, True)
+        else:
+            merge_down(work, node, block.merges + index, values, outcomes, False)
+        if tick(work.ticker, pairs_at(block, node)):
+            return False
+    return True
+
+
+cdef void trace(
+    const Work* work, int case, const Item* items, int lanes, int64_t users, int8_t* x
+) noexcept nogil:
+    """Writes the cheapest word of this case for each lane whose bit is set in `lanes`."""
+    cdef Block block = work.detector.block[0]
+    cdef int32_t* path = work.path
+    cdef const int32_t* numbers
+    cdef const Pair* pair
+    cdef int8_t* word
+    cdef Py_ssize_t index, lane, user, state, left, right
+    for lane in range(REAL_LANES):
+        path[root_node(&block) * REAL_LANES + lane] = state_count(&block) - 1
+        for index in range(block.taken_out):
+            path[block.users_out[index] * REAL_LANES + lane] = case >> index & 1
+    for index in reversed(range(block.merge_count)):
+        left, right = block.merges[index].left, block.merges[index].right
+        for lane in range(REAL_LANES):
+            state = path[(block.users + 1 + index) * REAL_LANES + lane]
+            pair = block.pairs + block.first_pair[state] + <int>lane_of(work.choices + state, lane)
+            path[left * REAL_LANES + lane], path[right * REAL_LANES + lane] = pair.left, pair.right
+    for lane in range(REAL_LANES):
+        if lanes >> lane & 1:
+            word, numbers = x + items[lane].row * users, users_of(&block, items[lane])
+            for user in range(block.users):
+                word[numbers[user]] = 1 - 2 * (path[user * REAL_LANES + lane] & 1)
+
+
+cdef int find_words(
+    const Work* work, const Item* items, int count, reals weakest, int64_t users, int8_t* x
+) noexcept nogil:
+    cdef const Block* block = work.detector.block
+    cdef Choice* values = <Choice*>work.values
+    cdef reals* root = &values[state_count(block) - 1].value
+    cdef reals best = all_reals(INFINITY)
+    cdef int case, lane, better, unreliable = 0
+    weigh_users(block, work.inputs, values)
+    for case in range(1 << block.taken_out):
+        if not pass_up(work, case, values):
+            return -1
+        better = 0
+        for lane in range(count):
+            better |= (lane_of(root, lane) < lane_of(&best, lane)) << lane
+        if better:
+            trace(work, case, items, better, users, x)
+        best = lesser(best, root[0])
+    for lane in range(count):
+        unreliable |= (not ml_is_reliable(lane_of(&best, lane), lane_of(&weakest, lane))) << lane
+    return unreliable
+
+
+cdef inline Semiring weigh_case(
+    const Block* block, Semiring* priors, int case, int skipped
+) noexcept nogil:
+    """The priors of the users taken out, but for one."""
+    cdef Semiring product = priors[2 * block.users]
+    cdef int index
+    for index in range(block.taken_out):
+        if index != skipped:
+            product = times(product, priors[2 * block.users_out[index] + (case >> index & 1)])
+    return product
+
+
+cdef Semiring* sum_over_words(const Work* work, Semiring* values, Semiring* everything) noexcept nogil:
+    """Returns the weight of each value of each user, less its own prior; NULL if interrupted."""
+    cdef const Block* block = work.detector.block
+    cdef Semiring* priors = <Semiring*>work.priors
+    cdef Semiring* totals = <Semiring*>work.totals
+    cdef Semiring* root = values + state_count(block) - 1
+    cdef Semiring* own
+    cdef size_t states = 2 * block.users, state
+    cdef int case, index
+    if block.taken_out == 0:
+        weigh_users(block, work.inputs, values)
+        if not pass_up(work, 0, values):
+            return NULL
+        everything[0], root[0] = root[0], values[states]
+        return values if pass_down(work, values) else NULL
+
+    weigh_users(block, work.inputs, priors)
+    clear(totals, states)
+    clear(everything, 1)
+    for case in range(1 << block.taken_out):
+        memcpy(values, priors, (states + 1) * sizeof(Semiring))
+        if not pass_up(work, case, values):
+            return NULL
+        for index in range(block.taken_out):
+            own = values + 2 * block.users_out[index]
+            clear(own, 2)
+            own[case >> index & 1] = times(root[0], weigh_case(block, priors, case, index))
+        everything[0] = plus(everything[0], times(root[0], weigh_case(block, priors, case, -1)))
+        root[0] = weigh_case(block, priors, case, -1)
+        if not pass_down(work, values):
+            return NULL
+        for state in range(states):
+            totals[state] = plus(totals[state], values[state])
+    return totals
+
+
+cdef int find_llrs(const Work* work, Semiring* values) noexcept nogil:
+    """Returns a bit for each lane whose LLRs cannot be trusted, or -1 if interrupted."""
+    cdef int users = work.detector.block.users, user, lane, unreliable = 0
+    cdef Semiring everything
+    cdef Semiring* totals = sum_over_words(work, values, &everything)
+    cdef reals llr, best, least = all_reals(INFINITY)
+    cdef double safe
+    if totals == NULL:
+        return -1
+    for user in range(users):
+        llr = log_ratio(totals[2 * user], totals[2 * user + 1])
+        if work.inputs.priors:
+            llr = add(llr, work.inputs.priors[user])
+        work.llrs[user] = llr = within(llr, CERTAIN)
+        if Semiring is Probability:
+            least = lesser(least, lesser(totals[2 * user].value, totals[2 * user + 1].value))
+        else:
+            least = lesser(least, greater(llr, sub(all_reals(0), llr)))
+    if Semiring is Probability:
+        safe = ldexp(1, users + SAFE_EXPONENT)
+        for lane in range(REAL_LANES):
+            unreliable |= (lane_of(&least, lane) <= safe) << lane
+    else:
+        best = to_cost(everything)
+        for lane in range(REAL_LANES):
+            unreliable |= (not llrs_are_reliable(lane_of(&best, lane), lane_of(&least, lane))) << lane
+    return unreliable
+
+
+cdef int run(
+    const MatrixDecoder* decoder, const BlockDetector* detector, int arithmetic, const Batch* batch,
+    const Item* items, int count, void* out, void* scratch, Ticker* ticker,
+) noexcept nogil:
+    cdef const Block* block = detector.block
+    cdef bint soft = arithmetic != LEAST_CHOICE
+    cdef size_t size = sizeof(Cost) if arithmetic <= PLAIN_SUM else sizeof(ScaledProbability)
+    cdef Work work
+    work.choices, work.ticker = NULL, ticker
+    lay_out(&work, detector, soft, size, <size_t>scratch)
+    if batch.prior == NULL:
+        work.inputs.priors = NULL
+    gather(block, batch, decoder.chips, items, count, soft, work.inputs)
+    cdef reals weakest = weigh_chips(detector, batch, soft, work.inputs)
+    cdef int extreme = scale_chips(block, batch.amplitude, work.inputs), failed, lane, user
+    cdef unsigned saved
+    find_anchors(detector, work.inputs)
+    if arithmetic == LEAST_CHOICE:
+        failed = find_words(&work, items, count, weakest, decoder.users, <int8_t*>out)
+    elif arithmetic == LEAST_COST:
+        failed = find_llrs(&work, <Cost*>work.values)
+    elif arithmetic == PLAIN_SUM:
+        saved = flush_subnormals()
+        failed = find_llrs(&work, <Probability*>work.values)
+        restore_subnormals(saved)
+    else:
+        failed = find_llrs(&work, <ScaledProbability*>work.values)
+    if failed < 0:
+        return -1
+
+    cdef const int32_t* numbers
+    cdef double* llrs
+    for lane in range(count if soft else 0):
+        llrs, numbers = <double*>out + items[lane].row * decoder.users, users_of(block, items[lane])
+        for user in range(block.users):
+            llrs[numbers[user]] = lane_of(work.llrs + user, lane)
+    return (failed | extreme) & ((1 << count) - 1)
+
+
+cdef public PassKernel pass_kernel "THIS_BACKEND(pass_kernel)"() noexcept nogil:
+    return PassKernel(REAL_LANES, scratch_bytes, run)

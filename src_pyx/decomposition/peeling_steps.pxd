@@ -1,0 +1,10 @@
+from libc.stdint cimport int64_t
+
+from decomposition.detection cimport Peeling
+from decomposition.pool cimport Pool
+from decomposition.types cimport Block, Poll
+
+
+cdef extern int find_peeling(
+    const Block* block, const int64_t* factors, Peeling* peeling, Pool* owner, const Poll* poll
+) noexcept nogil
