@@ -93,6 +93,7 @@ def test_curves_of_one_name_and_seed_stay_apart(points):
     [
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r").encode(),
+        lambda text: f"{text}# by hand\n".replace("squared_errors", "Squared_Errors").encode(),
         lambda text: text.replace(",", "\t").encode("utf-16"),
         lambda text: text.replace(",", ";").replace(".", ",").encode("cp1252"),
         lambda text: f"Résultats\n\n{text},,,\n".replace(",5000,", ",5.00E+03,").encode("cp1252"),
@@ -137,6 +138,8 @@ def test_a_name_never_becomes_a_formula_and_comes_back(curves, name):
         (lambda text: text.partition("\n")[0], "holds no point"),
         (lambda text: text[:-12], "line 5: it has no"),
         (lambda text: text.replace(",5000,", ",many,"), "line 4: its words is 'many'"),
+        (lambda text: text.replace(",5000,", ',"5,000",'), "its words is '5,000'"),
+        (lambda text: text.replace("\n6.5,", "\n#N/A,"), "its ebn0_db is '#N/A'"),
         (lambda text: text.replace(",5000,", ",0,"), "contradict"),
         (lambda text: text.replace(",5000,", ",1e30,"), "damaged"),
         (lambda text: text.replace("0 0 0 0,", "0 0 0 1,"), "does not add up"),

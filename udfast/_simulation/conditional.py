@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from udfast._code import structure_of
+from udfast._families.butterfly import ButterflyStructure
 from udfast._families.recursive import RecursiveStructure
 from udfast._simulation.channels import Channel
 from udfast._simulation.receivers import Receiver
@@ -33,8 +34,8 @@ def check_conditional(receiver: Receiver, channel: Channel) -> None:
         )
     if not amplitudes.are_level:
         raise _refusal("not valid for unequal amplitudes, which bring words closer together")
-    if method == "peel" or isinstance(structure_of(code), RecursiveStructure):
-        return  # both are offered only for UD matrices
+    if method == "peel" or isinstance(structure_of(code), RecursiveStructure | ButterflyStructure):
+        return  # UD by peeling, or by construction
     active = np.delete(code.matrix, amplitudes.silent, axis=1) if amplitudes.silent.size else code
     if not (unique := verify(active, timeout=VERIFY_SECONDS).unique):
         found = "is not" if unique is False else f"could not be proved so in {VERIFY_SECONDS} s"

@@ -19,11 +19,12 @@ from udfast._simulation.text import unescape_formula
 
 MAX_BYTES = 2**28
 HEAD_BYTES = 128  # enough to tell the encoding, and within the header
+MAX_DIGITS = 4000  # of a seed
 NAMES = ("code", "method", "sampling", "channel")
 WHOLE_SETTINGS = ("chips", "seed", "format")
 FORMAT_1_IMPLIES = {"channel": "awgn", "amplitude": "1"}
 COLUMNS = (*ARRAY_TYPES, *NAMES, *WHOLE_SETTINGS, "amplitude", "users", "bit_errors")
-HEADER = re.compile(r"^[^\r\n]*\bsquared_errors\b[^\r\n]*", re.MULTILINE)
+HEADER = re.compile(r"^[^\r\n]*\bsquared_errors\b[^\r\n]*", re.MULTILINE | re.IGNORECASE)
 RETURN_STAND_IN = "\ud800"  # no decoded text holds a lone surrogate
 DAMAGE = (pickle.UnpicklingError, EOFError, TypeError, AttributeError, LookupError, OverflowError)
 
@@ -59,9 +60,10 @@ def _checked(curve: Curve) -> Curve:
 
 
 def _whole(text: str) -> int:
-    """Also as 1.00E+07, which a spreadsheet makes of it."""
+    """Also as 1.00E+07, which a spreadsheet makes of it; but 5.000 may be five thousand."""
     number = Decimal(text)
-    if number.adjusted() > 4000 or number != number.to_integral_value():
+    is_doubtful = re.fullmatch(r"[1-9]\d{0,2}\.000", text)
+    if is_doubtful or number.adjusted() > MAX_DIGITS or number != number.to_integral_value():
         raise ValueError(text)
     return int(number)
 
@@ -98,6 +100,12 @@ def _record(header: list[str], cells: list[str]) -> Record:
     return record
 
 
+def _is_blank_or_comment(cells: list[str]) -> bool:
+    """A row of counts that starts with a spreadsheet's #N/A is no comment."""
+    filled = [cell for cell in cells if cell.strip(" \t\x1a")]
+    return not filled or (filled[0].startswith("#") and len(filled) < len(ARRAY_TYPES))
+
+
 def _records(text: str) -> Iterator[Record]:
     if "\n" not in text:
         text = text.replace("\r", "\n")
@@ -116,7 +124,7 @@ def _records(text: str) -> Iterator[Record]:
             names = [cell.strip(' "\ufeff').lower() for cell in cells]
             if "ebn0_db" in names and "squared_errors" in names:  # again, where files were joined
                 header = names
-            elif "".join(cells).strip(" \t\x1a") and not cells[0].startswith("#"):
+            elif not _is_blank_or_comment(cells):
                 yield _record(header, cells)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"line {first_line + reader.line_num}: {error}") from None
@@ -142,10 +150,7 @@ def _split(records: list[Record]) -> list[list[Record]]:
 
 
 def _from_csv(contents: bytes, encoding: str) -> Iterator[Curve]:
-    try:
-        text = contents.decode(encoding)
-    except UnicodeDecodeError:  # only a name can be in a spreadsheet's legacy code page
-        text = contents.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    text = contents.decode(encoding, "replace")  # a legacy code page can mar only a name
     for setup, run in itertools.groupby(list(_records(text)), _setup):
         settings = {name: setup[name] for name in setup if name not in ("format", "users")}
         for records in _split(list(run)):
