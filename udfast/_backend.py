@@ -8,6 +8,8 @@ from pathlib import Path
 from pkgutil import iter_modules
 from typing import Any, NoReturn
 
+from udfast._kernels import avx2
+
 
 def _refuse_import(message: str) -> NoReturn:
     """The ``udfast`` command must not end with Python's status 1, which means "not UD"."""
@@ -25,12 +27,11 @@ if find_spec("udfast._kernels.cpu") is None:
         "is a source checkout, run Python from another folder, or build in place: pip install -e ."
     )
 
-from udfast._kernels import avx2
-from udfast._kernels.cpu import has_avx2
-
 
 def available_backends() -> tuple[str, ...]:
     """The backends that this build and this CPU can run, the fastest last."""
+    from udfast._kernels.cpu import has_avx2  # only now known to exist
+
     if has_avx2() and any(iter_modules(avx2.__path__)):
         return ("baseline", "avx2")
     return ("baseline",)
