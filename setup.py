@@ -156,7 +156,8 @@ class BuildLibrary(build_ext):
     def compile_flags(self, kernel: Kernel) -> list[str]:
         avx2 = kernel.backend == "avx2"
         if self.compiler.compiler_type == "msvc":
-            return ["/O2", "/fp:precise", *(["/arch:AVX2"] * avx2)]
+            # Without /Gw, a module's unused definition would keep libudfast tied to Python.
+            return ["/O2", "/fp:precise", "/Gw", *(["/arch:AVX2"] * avx2)]
         # Fused multiply-adds would make results depend on the backend.
         flags = ["-O3", "-g0", "-ffp-contract=off", *(avx2_flags() * avx2)]
         if "sum_product" in kernel.name:  # its loops are short, with small bodies
