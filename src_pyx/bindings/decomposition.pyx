@@ -168,17 +168,19 @@ cdef int decode_briefly(
 
 @cython.final
 cdef class PlanDecoder:
-    """Runs a plan of the values +1 and -1 that has no bound."""
+    """Runs a plan of the values +1 and -1 that has no bound: for LLRs if `soft`, or for ML."""
 
     cdef PlanOwner owner
     cdef MatrixDecoder* decoder
 
-    def __cinit__(self, PlanOwner owner not None, bint rounds, bint avx2, poll):
+    def __cinit__(self, PlanOwner owner not None, bint soft, bint avx2, poll):
         cdef Caller caller = Caller(poll)
         cdef int status
         self.owner = owner
         with nogil:
-            status = matrix_decoder_from_plan(&owner.plan, rounds, avx2, &caller.poll, &self.decoder)
+            status = matrix_decoder_from_plan(
+                &owner.plan, not soft, soft, avx2, &caller.poll, &self.decoder
+            )
         caller.check(status)
 
     def __dealloc__(self):

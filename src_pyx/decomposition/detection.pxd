@@ -4,7 +4,7 @@ from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint64_t
 
 from common.batch cimport Batch
 from decomposition.pool cimport Pool
-from decomposition.types cimport Block, MatrixPlan, Poll, must_stop
+from decomposition.types cimport Block, MatrixPlan, Merge, Poll, must_stop, states_at
 
 
 cdef enum:
@@ -22,12 +22,21 @@ cdef struct Peeling:
     int16_t* removals  # Block.columns.entries, divided by their rows' common factors
 
 
+# A merge lists every pair of states, so its pairs also form a grid: a row for each state of the
+# longer side, and a column for each state of the other.
+cdef struct Cell:
+    int32_t state
+    int32_t outcome
+
+
 cdef struct BlockDetector:
     const Block* block
     double* levels
     double* least_steps  # for each chip: its least entry, squared
     int32_t max_outcomes  # of a merge that closes several chips
     int32_t max_children  # the states of both sides of a merge
+    int32_t max_columns
+    Cell* grids  # of all merges; only for LLRs
     int first_copy  # in a numbering of the copies of all blocks
     Peeling peeling
 
@@ -100,6 +109,11 @@ cdef inline bint tick(Ticker* ticker, int64_t pairs) noexcept nogil:
         return False
     ticker.work = 0
     return must_stop(ticker.poll)
+
+
+cdef inline int longer_side(const Block* block, const Merge* merge) noexcept nogil:
+    cdef bint is_left = states_at(block, merge.left) >= states_at(block, merge.right)
+    return merge.left if is_left else merge.right
 
 
 cdef inline double shift_of(const Block* block, int case, int chip) noexcept nogil:

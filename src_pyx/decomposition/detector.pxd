@@ -6,7 +6,8 @@ from decomposition.types cimport MatrixPlan, Poll
 
 
 cdef extern int matrix_decoder_from_plan(
-    const MatrixPlan* plan, bint rounds, bint avx2, const Poll* poll, MatrixDecoder** decoder
+    const MatrixPlan* plan, bint hard, bint soft, bint avx2, const Poll* poll,
+    MatrixDecoder** decoder,
 ) noexcept nogil
 cdef extern int matrix_decoder_from_dense(
     const int32_t* matrix, int chips, int users, MatrixDecoder** decoder, bint avx2

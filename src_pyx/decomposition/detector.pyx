@@ -6,14 +6,15 @@ from libc.stdlib cimport calloc, free
 
 cimport simd.backends
 from decomposition.detection cimport (
-    MAX_ROUNDED_REACH, BlockDetector, MatrixDecoder, PassKernel, RoundingKernel
+    MAX_ROUNDED_REACH, BlockDetector, Cell, MatrixDecoder, PassKernel, RoundingKernel, longer_side
 )
 from decomposition.peeling_steps cimport find_peeling
 from decomposition.planner cimport plan_matrix
 from decomposition.pool cimport Pool, allocate, release, release_all
 from decomposition.types cimport (
     DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, DONE, MAX_TAKEN_OUT, NO_MEMORY, OVER_BUDGET, Block,
-    MatrixPlan, Merge, Poll, Request, SparseMatrix, common_factor, magnitude,
+    MatrixPlan, Merge, Pair, Poll, Request, SparseMatrix, common_factor, magnitude, pair_count,
+    states_at,
 )
 
 
@@ -23,8 +24,31 @@ cdef extern RoundingKernel baseline_rounding "BASELINE(rounding_kernel)"() noexc
 cdef extern RoundingKernel avx2_rounding "AVX2(rounding_kernel)"() noexcept nogil
 
 
-cdef inline int32_t states_at(const Block* block, int node) noexcept nogil:
-    return block.first_state[node + 1] - block.first_state[node]
+cdef int prepare_grids(MatrixDecoder* decoder, BlockDetector* detector) noexcept nogil:
+    cdef const Block* block = detector.block
+    cdef const Merge* merge
+    cdef Cell* grid
+    cdef Pair pair
+    cdef int index, node, state, at, row, column, columns
+    cdef bint swapped
+    detector.grids = <Cell*>allocate(&decoder.pool, pair_count(block), sizeof(Cell))
+    if detector.grids == NULL:
+        return NO_MEMORY
+    for index in range(block.merge_count):
+        merge, node = block.merges + index, block.users + 1 + index
+        swapped = longer_side(block, merge) == merge.right
+        columns = states_at(block, merge.left if swapped else merge.right)
+        detector.max_columns = max(detector.max_columns, columns)
+        grid = detector.grids + block.first_pair[block.first_state[node]]
+        for state in range(block.first_state[node], block.first_state[node + 1]):
+            for at in range(block.first_pair[state], block.first_pair[state + 1]):
+                pair = block.pairs[at]
+                row = pair.left - block.first_state[merge.left]
+                column = pair.right - block.first_state[merge.right]
+                if swapped:
+                    row, column = column, row
+                grid[row * columns + column] = Cell(state, pair.outcome)
+    return DONE
 
 
 cdef int prepare_passes(MatrixDecoder* decoder, BlockDetector* detector) noexcept nogil:
@@ -109,7 +133,8 @@ cdef int prepare_rounding(MatrixDecoder* decoder, const Poll* poll) noexcept nog
 
 
 cdef int prepare(
-    MatrixDecoder* decoder, const MatrixPlan* plan, bint rounds, bint avx2, const Poll* poll
+    MatrixDecoder* decoder, const MatrixPlan* plan, bint hard, bint soft, bint avx2,
+    const Poll* poll,
 ) noexcept nogil:
     cdef int index
     decoder.chips, decoder.users, decoder.block_count = plan.chips, plan.users, plan.block_count
@@ -122,9 +147,11 @@ cdef int prepare(
         decoder.blocks[index].block = plan.blocks + index
         decoder.blocks[index].first_copy = decoder.copies
         decoder.copies += plan.blocks[index].copies
+        if soft and prepare_grids(decoder, decoder.blocks + index) != DONE:
+            return NO_MEMORY
         if prepare_passes(decoder, decoder.blocks + index) != DONE:
             return NO_MEMORY
-    return prepare_rounding(decoder, poll) if rounds else DONE
+    return prepare_rounding(decoder, poll) if hard else DONE
 
 
 cdef public void matrix_decoder_free(MatrixDecoder* decoder) noexcept nogil:
@@ -135,11 +162,12 @@ cdef public void matrix_decoder_free(MatrixDecoder* decoder) noexcept nogil:
 
 
 cdef public int matrix_decoder_from_plan(
-    const MatrixPlan* plan, bint rounds, bint avx2, const Poll* poll, MatrixDecoder** result
+    const MatrixPlan* plan, bint hard, bint soft, bint avx2, const Poll* poll,
+    MatrixDecoder** result,
 ) noexcept nogil:
-    """The plan must outlive the decoder. Only ML gains from `rounds`. Returns a Status."""
+    """For ML if `hard`, and for LLRs if `soft`. The plan must outlive it. Returns a Status."""
     cdef MatrixDecoder* decoder = <MatrixDecoder*>calloc(1, sizeof(MatrixDecoder))
-    cdef int status = prepare(decoder, plan, rounds, avx2, poll) if decoder else NO_MEMORY
+    cdef int status = prepare(decoder, plan, hard, soft, avx2, poll) if decoder else NO_MEMORY
     if status != DONE:
         matrix_decoder_free(decoder)
     result[0] = decoder if status == DONE else NULL
@@ -183,7 +211,7 @@ cdef public int matrix_decoder_from_dense(
     result[0] = NULL
     if status != DONE:
         return status
-    status = matrix_decoder_from_plan(&plan, True, avx2, NULL, result)
+    status = matrix_decoder_from_plan(&plan, True, True, avx2, NULL, result)
     if status == DONE:
         result[0].own_plan = plan
     else:

@@ -19,13 +19,13 @@ from common.semirings cimport (
 )
 from common.weights cimport CERTAIN, llrs_are_reliable, ml_is_reliable
 from decomposition.detection cimport (
-    LEAST_CHOICE, LEAST_COST, PLAIN_SUM, BlockDetector, Item, MatrixDecoder, PassKernel, Ticker,
-    tick, users_of,
+    LEAST_CHOICE, LEAST_COST, PLAIN_SUM, BlockDetector, Cell, Item, MatrixDecoder, PassKernel,
+    Ticker, longer_side, tick, users_of,
 )
 from decomposition.lane_inputs cimport (
     LaneInputs, find_anchors, gather, scale_chips, weigh_chips, weigh_levels, weigh_users, within
 )
-from decomposition.types cimport Block, Merge, Pair, root_node, state_count
+from decomposition.types cimport Block, Merge, Pair, root_node, state_count, states_at
 from simd.lanes_reals cimport (
     REAL_LANES, add, all_reals, flush_subnormals, greater, lane_of, lesser, reals,
     restore_subnormals, sub,
@@ -49,7 +49,7 @@ cdef struct Work:
     void* levels
     void* outcomes  # of one merge
     void* values  # of each state. The pass down overwrites those of the pass up.
-    void* children  # the values down of one merge's sides, while they add up
+    void* column_sums  # the values down of a merge's shorter side, while they add up
     void* priors  # of each state of a user, and of the empty cluster
     void* totals  # of the users' values down, over the cases
 
@@ -68,7 +68,7 @@ cdef size_t lay_out(
     work.outcomes = carve(&cursor, detector.max_outcomes * size)
     work.values = carve(&cursor, state_count(block) * size)
     if soft:
-        work.children = carve(&cursor, detector.max_children * size)
+        work.column_sums = carve(&cursor, detector.max_columns * size)
         work.llrs = <reals*>carve(&cursor, users * sizeof(reals))
         work.inputs.priors = <reals*>carve(&cursor, users * sizeof(reals))
         work.priors = carve(&cursor, (2 * users + 1) * size)
@@ -170,40 +170,51 @@ cdef bint pass_up(const Work* work, int case, Semiring* values) noexcept nogil:
     return True
 
 
+cdef inline Semiring weigh_cell(
+    const Cell* cell, Semiring* values, Semiring* outcomes, bint closes
+) noexcept nogil:
+    return times(values[cell.state], outcomes[cell.outcome]) if closes else values[cell.state]
+
+
 cdef inline void merge_down(
     const Work* work, int node, const Merge* merge, Semiring* values, Semiring* outcomes,
     bint closes,
 ) noexcept nogil:
+    """Replaces the values of both sides. It reads the pairs as a grid, row by row."""
     cdef const Block* block = work.detector.block
-    cdef const int32_t* first_pair = block.first_pair
-    cdef const Pair* pairs = block.pairs
-    cdef Py_ssize_t first = block.first_state[node], stop = block.first_state[node + 1], state
-    cdef Py_ssize_t first_left = block.first_state[merge.left], left
-    cdef Py_ssize_t first_right = block.first_state[merge.right], right
-    cdef Py_ssize_t lefts = block.first_state[merge.left + 1] - first_left
-    cdef Py_ssize_t rights = block.first_state[merge.right + 1] - first_right
-    cdef Semiring* to_left = <Semiring*>work.children
-    cdef Semiring* to_right = to_left + lefts
-    cdef Semiring* from_left = values + first_left
-    cdef Semiring* from_right = values + first_right
-    cdef const Pair* pair = pairs + first_pair[first]
-    cdef const Pair* end
-    cdef Semiring above, outside
-    clear(to_left, lefts + rights)
-    for state in range(first, stop):
-        above, end = values[state], pairs + first_pair[state + 1]
-        while True:
-            left, right = pair.left - first_left, pair.right - first_right
-            outside = times(above, outcomes[pair.outcome]) if closes else above
-            to_left[left] = plus(to_left[left], times(outside, from_right[right]))
-            to_right[right] = plus(to_right[right], times(outside, from_left[left]))
-            pair += 1
-            if pair == end:
-                break
-    for left in range(lefts):
-        from_left[left] = renormalise(to_left[left])
-    for right in range(rights):
-        from_right[right] = renormalise(to_right[right])
+    cdef const Cell* cell = work.detector.grids + block.first_pair[block.first_state[node]]
+    cdef int long_side = longer_side(block, merge), short_side = merge.left + merge.right - long_side
+    cdef Py_ssize_t rows = states_at(block, long_side), columns = states_at(block, short_side)
+    cdef Semiring* of_rows = values + block.first_state[long_side]
+    cdef Semiring* of_columns = values + block.first_state[short_side]
+    cdef Semiring* column_sums = <Semiring*>work.column_sums
+    cdef Semiring own, total, first, second, first_sum, second_sum
+    cdef Py_ssize_t row, column
+    clear(column_sums, columns)
+    if columns == 2:  # most merges add one user, whose sums can stay in registers
+        first_sum = second_sum = column_sums[0]
+        for row in range(rows):
+            own, first = of_rows[row], weigh_cell(cell, values, outcomes, closes)
+            second = weigh_cell(cell + 1, values, outcomes, closes)
+            first_sum = plus(first_sum, times(first, own))
+            second_sum = plus(second_sum, times(second, own))
+            total = plus(times(first, of_columns[0]), times(second, of_columns[1]))
+            of_rows[row] = renormalise(total)
+            cell += 2
+        of_columns[0], of_columns[1] = renormalise(first_sum), renormalise(second_sum)
+        return
+    for row in range(rows):
+        own, first = of_rows[row], weigh_cell(cell, values, outcomes, closes)
+        column_sums[0] = plus(column_sums[0], times(first, own))
+        total = times(first, of_columns[0])
+        for column in range(1, columns):
+            first = weigh_cell(cell + column, values, outcomes, closes)
+            column_sums[column] = plus(column_sums[column], times(first, own))
+            total = plus(total, times(first, of_columns[column]))
+        of_rows[row] = renormalise(total)
+        cell += columns
+    for column in range(columns):
+        of_columns[column] = renormalise(column_sums[column])
 
 
 cdef bint pass_down(const Work* work, Semiring* values) noexcept nogil:

@@ -5,7 +5,7 @@ and takes its user out of s, so a codeword leaves zeros. The vectors lie across 
 """
 
 from libc.float cimport DBL_MAX
-from libc.stdint cimport INT16_MIN, int8_t, int16_t, int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport INT16_MIN, int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy, memset
 
 cimport simd.backends
@@ -199,18 +199,19 @@ cdef inline void peel_blocks(
 cdef void write_symbols(const int16_t* bits, Py_ssize_t users, int rows, int8_t* x) noexcept nogil:
     """It writes 64 at a time, and lets each row overwrite the surplus of the one before."""
     cdef int8_t* end = x + rows * users
-    cdef int16_t words[4]
+    cdef uint64_t packed
     cdef int8_t last[64]
     cdef Py_ssize_t row, first, word
     for row in range(rows):
         first = 0
         while first < users:
+            packed = 0
             for word in range(4):
-                words[word] = bits[(first // 16 + word) * ROWS + row]
+                packed |= <uint64_t><uint16_t>bits[(first // 16 + word) * ROWS + row] << 16 * word
             if end - (x + first) >= 64:
-                expand_bits(<const uint8_t*>words, x + first)
+                expand_bits(<const uint8_t*>&packed, x + first)
             else:
-                expand_bits(<const uint8_t*>words, last)
+                expand_bits(<const uint8_t*>&packed, last)
                 memcpy(x + first, last, end - (x + first))
             first += 64
         x += users

@@ -125,6 +125,10 @@ cdef inline int32_t state_count(const Block* block) noexcept nogil:
     return block.first_state[root_node(block) + 1]
 
 
+cdef inline int32_t states_at(const Block* block, int node) noexcept nogil:
+    return block.first_state[node + 1] - block.first_state[node]
+
+
 cdef inline int32_t pair_count(const Block* block) noexcept nogil:
     return block.first_pair[state_count(block)]
 

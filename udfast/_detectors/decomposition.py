@@ -51,15 +51,15 @@ class Decomposition:
 
     @cached_property
     def hard_decoder(self) -> PlanDecoder:
-        return self._decoder(rounds=True)
+        return self._decoder(soft=False)
 
     @cached_property
     def soft_decoder(self) -> PlanDecoder:
-        return self._decoder(rounds=False)
+        return self._decoder(soft=True)
 
-    def _decoder(self, rounds: bool) -> PlanDecoder:
+    def _decoder(self, soft: bool) -> PlanDecoder:
         with Progress("planning", unit="step") as bar:
-            return PlanDecoder(self._plan.owner, rounds, backend() == "avx2", _Steps(bar))
+            return PlanDecoder(self._plan.owner, soft, backend() == "avx2", _Steps(bar))
 
 
 class _Steps:

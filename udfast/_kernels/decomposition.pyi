@@ -16,7 +16,7 @@ class PlanOwner:
 @final
 class PlanDecoder:
     def __init__(
-        self, owner: PlanOwner, rounds: bool, avx2: bool, poll: Callable[[], object]
+        self, owner: PlanOwner, soft: bool, avx2: bool, poll: Callable[[], object]
     ) -> None: ...
     @property
     def rounds(self) -> bool: ...
