@@ -19,6 +19,7 @@ cdef extern from "udfast.h" nogil:
         UDFAST_BAD_NOISE_VAR
         UDFAST_BAD_PRIOR
         UDFAST_NOT_FINITE
+        UDFAST_NO_STRUCTURE
 
     enum udfast_method:
         UDFAST_FDA
@@ -65,6 +66,9 @@ cdef extern from "udfast.h" nogil:
             const double* y, int64_t count, double amplitude,
             const double* noise_var, int64_t vector_stride, int64_t chip_stride,
             const double* prior, double* llr,
+        ) noexcept nogil
+        int32_t (*decoder_new_matrix)(
+            const int32_t* matrix, int32_t chips, int32_t users, udfast_decoder** decoder
         ) noexcept nogil
 
     const udfast_api* udfast_get_api()  # needs libudfast

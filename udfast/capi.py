@@ -23,7 +23,8 @@ FDA, ML, EXACT, MAXLOG = (METHOD_NUMBERS[name] for name in ("fda", "ml", "exact"
     BAD_NOISE_VAR,
     BAD_PRIOR,
     NOT_FINITE,
-) = range(12)
+    NO_STRUCTURE,
+) = range(13)
 
 # decoder, workspace, method, y, count, amplitude, noise_var, vector_stride, chip_stride
 _INPUTS = (c_void_p, c_void_p, c_int32, c_void_p, c_int64, c_double, c_void_p, c_int64, c_int64)
@@ -46,6 +47,7 @@ class _Table(Structure):
         ("decode_f64", _Decode),
         ("llr_f32", _Llr),
         ("llr_f64", _Llr),
+        ("decoder_new_matrix", CFUNCTYPE(c_int32, c_void_p, c_int32, c_int32, c_void_p)),
     )
 
 
@@ -65,3 +67,4 @@ decode_f32 = _table.decode_f32
 decode_f64 = _table.decode_f64
 llr_f32 = _table.llr_f32
 llr_f64 = _table.llr_f64
+decoder_new_matrix = _table.decoder_new_matrix

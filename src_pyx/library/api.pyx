@@ -1,13 +1,18 @@
 """The table of C functions that udfast.h describes. They check what Python would have checked."""
 
 from libc.stdint cimport int8_t, int32_t, int64_t
-from libc.stdlib cimport calloc, free, getenv
+from libc.stdlib cimport calloc, free, getenv, malloc
 from libc.string cimport strcmp
 
 from common.batch cimport Batch, is_amplitude
+from decomposition.detection cimport MatrixDecoder
+from decomposition.detector cimport (
+    matrix_decode, matrix_decoder_free, matrix_decoder_from_dense, matrix_workspace_bytes
+)
+from decomposition.types cimport DONE, NOT_FINITE, OVER_BUDGET
 from recursive.decoder cimport choose_kernels, decode_batch, new_workspace
 from recursive.plan cimport plan_recursive, plan_ternary, release_plan
-from recursive.types cimport Decoder, Workspace
+from recursive.types cimport Decoder, Plan, Workspace
 from udfast cimport capi
 from udfast.capi cimport udfast_decoder, udfast_workspace
 
@@ -24,6 +29,17 @@ cdef extern from * nogil:
     """
     void DEFINE_TABLE(int64_t version, ...)
     const capi.udfast_api TABLE
+
+
+# What the two opaque types of udfast.h point to.
+cdef struct AnyDecoder:
+    MatrixDecoder* general  # NULL for a recursive code
+    Decoder recursive
+
+
+cdef struct AnyWorkspace:
+    const AnyDecoder* owner
+    void* memory
 
 
 cdef const char* status_message(int32_t status) noexcept nogil:
@@ -48,7 +64,10 @@ cdef const char* status_message(int32_t status) noexcept nogil:
     if status == capi.UDFAST_WRONG_WORKSPACE:
         return b"the workspace was made for another decoder"
     if status == capi.UDFAST_BAD_METHOD:
-        return b"decode takes UDFAST_FDA or UDFAST_ML, and llr takes UDFAST_EXACT or UDFAST_MAXLOG"
+        return (
+            b"decode takes UDFAST_ML, or for a recursive code UDFAST_FDA; "
+            b"llr takes UDFAST_EXACT or UDFAST_MAXLOG"
+        )
     if status == capi.UDFAST_BAD_AMPLITUDE:
         return b"amplitude must be from 1e-30 to 1e30"
     if status == capi.UDFAST_BAD_NOISE_VAR:
@@ -57,6 +76,8 @@ cdef const char* status_message(int32_t status) noexcept nogil:
         return b"a prior is NaN"
     if status == capi.UDFAST_NOT_FINITE:
         return b"y holds NaN or infinity"
+    if status == capi.UDFAST_NO_STRUCTURE:
+        return b"the matrix has too little structure for exact ML and LLRs in reasonable time"
     return b"unknown status"
 
 
@@ -65,19 +86,29 @@ cdef bint wants_avx2() noexcept nogil:
     return not (forced and strcmp(forced, b"baseline") == 0) and probe_avx2()
 
 
-cdef void decoder_free(udfast_decoder* decoder) noexcept nogil:
-    if decoder:
-        release_plan(&(<Decoder*>decoder).plan)
-        free(decoder)
+cdef int32_t public_status(int status) noexcept nogil:
+    """The udfast_status for one of the general detector."""
+    if status == OVER_BUDGET:
+        return capi.UDFAST_NO_STRUCTURE
+    if status == NOT_FINITE:
+        return capi.UDFAST_NOT_FINITE
+    return capi.UDFAST_OK if status == DONE else capi.UDFAST_NO_MEMORY
+
+
+cdef void decoder_free(udfast_decoder* handle) noexcept nogil:
+    if handle:
+        release_plan(&(<AnyDecoder*>handle).recursive.plan)
+        matrix_decoder_free((<AnyDecoder*>handle).general)
+        free(handle)
 
 
 cdef int32_t start_decoder(udfast_decoder** result) noexcept nogil:
     if result == NULL:
         return capi.UDFAST_BAD_ARGUMENT
-    result[0] = <udfast_decoder*>calloc(1, sizeof(Decoder))
+    result[0] = <udfast_decoder*>calloc(1, sizeof(AnyDecoder))
     if result[0] == NULL:
         return capi.UDFAST_NO_MEMORY
-    choose_kernels(<Decoder*>result[0], wants_avx2())
+    choose_kernels(&(<AnyDecoder*>result[0]).recursive, wants_avx2())
     return capi.UDFAST_OK
 
 
@@ -90,7 +121,7 @@ cdef int32_t finish_decoder(udfast_decoder** result, int32_t status) noexcept no
 
 cdef int32_t decoder_new_ternary(int32_t i, udfast_decoder** result) noexcept nogil:
     return start_decoder(result) or finish_decoder(
-        result, plan_ternary(&(<Decoder*>result[0]).plan, i)
+        result, plan_ternary(&(<AnyDecoder*>result[0]).recursive.plan, i)
     )
 
 
@@ -98,29 +129,87 @@ cdef int32_t decoder_new(
     const int8_t* seed, int32_t chips, int32_t users, int32_t depth, udfast_decoder** result
 ) noexcept nogil:
     return start_decoder(result) or finish_decoder(
-        result, plan_recursive(&(<Decoder*>result[0]).plan, seed, chips, users, depth)
+        result, plan_recursive(&(<AnyDecoder*>result[0]).recursive.plan, seed, chips, users, depth)
     )
 
 
-cdef int32_t chips(const udfast_decoder* decoder) noexcept nogil:
-    return (<const Decoder*>decoder).plan.chips if decoder else 0
+cdef int32_t plan_as_recursive(
+    Plan* plan, const int32_t* matrix, int32_t chips, int32_t users
+) noexcept nogil:
+    cdef size_t entry, entries = <size_t>chips * <size_t>users
+    for entry in range(entries):
+        if not -1 <= matrix[entry] <= 1:
+            return capi.UDFAST_BAD_SEED
+    cdef int8_t* seed = <int8_t*>malloc(entries)
+    if seed == NULL:
+        return capi.UDFAST_NO_MEMORY
+    for entry in range(entries):
+        seed[entry] = <int8_t>matrix[entry]
+    cdef int32_t status = plan_recursive(plan, seed, chips, users, 0)
+    free(seed)
+    return status
 
 
-cdef int32_t users(const udfast_decoder* decoder) noexcept nogil:
-    return (<const Decoder*>decoder).plan.users if decoder else 0
+cdef int32_t plan_any_matrix(
+    AnyDecoder* decoder, const int32_t* matrix, int32_t chips, int32_t users
+) noexcept nogil:
+    if matrix == NULL or chips < 1 or users < 1:
+        return capi.UDFAST_BAD_ARGUMENT
+    cdef int32_t status = plan_as_recursive(&decoder.recursive.plan, matrix, chips, users)
+    if status == capi.UDFAST_OK or status == capi.UDFAST_NO_MEMORY:
+        return status
+    return public_status(
+        matrix_decoder_from_dense(matrix, chips, users, &decoder.general, wants_avx2())
+    )
 
 
-cdef int32_t workspace_new(const udfast_decoder* decoder, udfast_workspace** result) noexcept nogil:
+cdef int32_t decoder_new_matrix(
+    const int32_t* matrix, int32_t chips, int32_t users, udfast_decoder** result
+) noexcept nogil:
+    return start_decoder(result) or finish_decoder(
+        result, plan_any_matrix(<AnyDecoder*>result[0], matrix, chips, users)
+    )
+
+
+cdef inline int32_t chips(const udfast_decoder* handle) noexcept nogil:
+    cdef const AnyDecoder* decoder = <const AnyDecoder*>handle
+    if decoder == NULL:
+        return 0
+    return decoder.general.chips if decoder.general else decoder.recursive.plan.chips
+
+
+cdef inline int32_t users(const udfast_decoder* handle) noexcept nogil:
+    cdef const AnyDecoder* decoder = <const AnyDecoder*>handle
+    if decoder == NULL:
+        return 0
+    return decoder.general.users if decoder.general else decoder.recursive.plan.users
+
+
+cdef void workspace_free(udfast_workspace* handle) noexcept nogil:
+    if handle:
+        free((<AnyWorkspace*>handle).memory)
+        free(handle)
+
+
+cdef int32_t workspace_new(const udfast_decoder* handle, udfast_workspace** result) noexcept nogil:
+    cdef const AnyDecoder* decoder = <const AnyDecoder*>handle
     if result:
         result[0] = NULL
     if decoder == NULL or result == NULL:
         return capi.UDFAST_BAD_ARGUMENT
-    result[0] = <udfast_workspace*>new_workspace(<const Decoder*>decoder, capi.UDFAST_MAXLOG)
-    return capi.UDFAST_OK if result[0] else capi.UDFAST_NO_MEMORY
-
-
-cdef void workspace_free(udfast_workspace* workspace) noexcept nogil:
-    free(workspace)
+    cdef AnyWorkspace* workspace = <AnyWorkspace*>malloc(sizeof(AnyWorkspace))
+    if workspace == NULL:
+        return capi.UDFAST_NO_MEMORY
+    workspace.owner = decoder
+    if decoder.general:
+        workspace.memory = malloc(matrix_workspace_bytes(decoder.general, capi.UDFAST_MAXLOG))
+    else:
+        workspace.memory = new_workspace(&decoder.recursive, capi.UDFAST_MAXLOG)
+    if workspace.memory == NULL:
+        free(workspace)
+        return capi.UDFAST_NO_MEMORY
+    result[0] = <udfast_workspace*>workspace
+    return capi.UDFAST_OK
 
 
 cdef bint has_positive_variances(const Batch* batch, int chips) noexcept nogil:
@@ -139,15 +228,17 @@ cdef inline int32_t run(
     const double* noise_var, int64_t vector_stride, int64_t chip_stride, const double* prior,
     void* out,
 ) noexcept nogil:
-    cdef const Decoder* decoder = <const Decoder*>handle
+    cdef const AnyDecoder* decoder = <const AnyDecoder*>handle
     cdef int first_method = capi.UDFAST_EXACT if soft else capi.UDFAST_FDA
     if decoder == NULL or workspace == NULL or count < 0 or (count and not (y and out)):
         return capi.UDFAST_BAD_ARGUMENT
-    if (<Workspace*>workspace).owner != decoder:
+    if (<AnyWorkspace*>workspace).owner != decoder:
         return capi.UDFAST_WRONG_WORKSPACE
     if not first_method <= method <= first_method + 1:
         return capi.UDFAST_BAD_METHOD
-    if decoder.plan.piece and method != capi.UDFAST_FDA:
+    if decoder.general and method == capi.UDFAST_FDA:
+        return capi.UDFAST_BAD_METHOD
+    if decoder.recursive.plan.piece and method != capi.UDFAST_FDA:
         return capi.UDFAST_TOO_LARGE
     if not is_amplitude(amplitude):
         return capi.UDFAST_BAD_AMPLITUDE
@@ -158,14 +249,17 @@ cdef inline int32_t run(
     batch.y, batch.is_double, batch.rows, batch.amplitude = y, is_double, count, amplitude
     batch.noise_var, batch.prior = noise_var, prior
     batch.noise_var_strides[0], batch.noise_var_strides[1] = vector_stride, chip_stride
-    batch.prior_strides[0], batch.prior_strides[1] = decoder.plan.users, 1
-    if not has_positive_variances(&batch, decoder.plan.chips) if noise_var else soft:
+    batch.prior_strides[0], batch.prior_strides[1] = users(handle), 1
+    if not has_positive_variances(&batch, chips(handle)) if noise_var else soft:
         return capi.UDFAST_BAD_NOISE_VAR
     cdef int64_t index
-    for index in range(count * decoder.plan.users if prior else 0):
+    for index in range(count * users(handle) if prior else 0):
         if prior[index] != prior[index]:
             return capi.UDFAST_BAD_PRIOR
-    if decode_batch(decoder, <Workspace*>workspace, method, &batch, out):
+    cdef void* memory = (<AnyWorkspace*>workspace).memory
+    if decoder.general:
+        return public_status(matrix_decode(decoder.general, memory, method, &batch, out, NULL))
+    if decode_batch(&decoder.recursive, <Workspace*>memory, method, &batch, out):
         return capi.UDFAST_OK
     return capi.UDFAST_NOT_FINITE
 
@@ -204,5 +298,6 @@ cdef public const capi.udfast_api* api_table() noexcept nogil:
         decoder_new_ternary, decoder_new, decoder_free, chips, users,
         workspace_new, workspace_free,
         decode[float], decode[double], llr[float], llr[double],
+        decoder_new_matrix,
     )
     return &TABLE

@@ -1,6 +1,7 @@
 """The C table, through ctypes."""
 
 import ctypes
+import itertools
 import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -31,6 +32,10 @@ class Handles:
     def recursive(self, seed, depth):
         seed = np.array(seed, np.int8)
         return self._make(capi.decoder_new, capi.decoder_free, seed.ctypes, *seed.shape, depth)
+
+    def matrix(self, matrix):
+        matrix = np.array(matrix, np.int32, order="C")
+        return self._make(capi.decoder_new_matrix, capi.decoder_free, matrix.ctypes, *matrix.shape)
 
     def workspace(self, decoder):
         return self._make(capi.workspace_new, capi.workspace_free, decoder)
@@ -103,6 +108,66 @@ def test_a_refused_seed_leaves_no_decoder(seed, depth, status):
     assert decoder.value is None
 
 
+@pytest.mark.usefixtures("backend")
+def test_any_small_matrix_agrees_with_brute_force(make, rng):
+    for _ in range(150):
+        chips, users, size = (
+            rng.integers(1, 6),
+            rng.integers(1, 9),
+            rng.choice([1, 1, 3, 2**31 - 1]),
+        )
+        matrix = rng.integers(-size, size + 1, (chips, users)) * (rng.random((chips, users)) < 0.7)
+        matrix[0] = 1 if rng.random() < 0.4 else matrix[0]  # then it may pass for a seed
+        words = np.array(list(itertools.product([1, -1], repeat=users)))
+        y, variances = rng.normal(0, 2 * size, chips), size**2.0 * rng.uniform(0.5, 2, chips)
+        prior, llrs, x = rng.normal(size=users), np.empty(users), np.empty(users, np.int8)
+        decoder = make.matrix(matrix)
+        inputs, work = (y.ctypes, 1, 1.0, variances.ctypes, 0, 1), make.workspace(decoder)
+        assert (capi.chips(decoder), capi.users(decoder)) == matrix.shape
+        assert capi.decode_f64(decoder, work, capi.ML, *inputs, x.ctypes) == capi.OK
+        assert (
+            capi.llr_f64(decoder, work, capi.EXACT, *inputs, prior.ctypes, llrs.ctypes) == capi.OK
+        )
+
+        costs = ((np.vstack([x, words]) @ matrix.T - y) ** 2 / (2 * variances)).sum(axis=1)
+        assert costs[0] == pytest.approx(costs.min(), rel=1e-12)
+        scores = (words @ prior / 2 - costs[1:])[:, None]
+        plus, minus = (np.logaddexp.reduce(np.where(words == s, scores, -np.inf)) for s in (1, -1))
+        assert llrs == pytest.approx(plus - minus, abs=1e-9)
+
+
+def test_only_a_recursive_matrix_has_the_fda(make, rng):
+    code = udfast.ternary(5)
+    y, x = noisy(code, 50, 0.7, rng), np.empty((50, code.users), np.int8)
+
+    def decode(matrix, method):
+        decoder = make.matrix(matrix)
+        work = make.workspace(decoder)
+        return capi.decode_f64(decoder, work, method, y.ctypes, 50, 1, None, 0, 0, x.ctypes)
+
+    assert decode(code.matrix, capi.FDA) == capi.OK
+    assert np.array_equal(x, code.decode(y))
+    assert decode(code.matrix[:, ::-1], capi.FDA) == capi.BAD_METHOD
+    assert decode(code.matrix[:, ::-1], capi.ML) == capi.OK
+    assert np.array_equal(x[:, ::-1], code.decode(y, "ml"))
+    y[-1, -1] = np.inf
+    assert decode(code.matrix[:, ::-1], capi.ML) == capi.NOT_FINITE
+
+
+def test_a_refused_matrix_leaves_no_decoder(rng):
+    dense = rng.integers(1, 9, (40, 80), np.int32)
+    for arguments, status in [
+        ((dense.ctypes, 40, 80), capi.NO_STRUCTURE),
+        ((dense.ctypes, 0, 80), capi.BAD_ARGUMENT),
+        ((dense.ctypes, 40, -1), capi.BAD_ARGUMENT),
+        ((None, 40, 80), capi.BAD_ARGUMENT),
+    ]:
+        decoder = ctypes.c_void_p(1)
+        assert capi.decoder_new_matrix(*arguments, ctypes.byref(decoder)) == status
+        assert decoder.value is None
+    assert capi.decoder_new_matrix(dense.ctypes, 1, 1, None) == capi.BAD_ARGUMENT
+
+
 def test_bad_handles_and_sizes_are_reported():
     handle = ctypes.byref(ctypes.c_void_p())
     assert capi.decoder_new_ternary(0, handle) == capi.BAD_ARGUMENT
@@ -143,8 +208,8 @@ def test_bad_calls_are_reported(make):
 def test_python_mirrors_the_header():
     header = Path(udfast.get_include(), "udfast.h").read_text()
     constants = {name: int(value) for name, value in re.findall(r"UDFAST_(\w+) = (\d+)", header)}
-    assert len(constants) == 16
+    assert len(constants) == 17
     assert constants == {name: getattr(capi, name) for name in constants}
     assert re.findall(r"\(\*(\w+)\)", header) == [name for name, _ in capi._Table._fields_[1:]]
     assert f"UDFAST_API_VERSION {capi.version}\n" in header
-    assert len({capi.status_message(status) for status in range(-1, 14)}) == 13
+    assert len({capi.status_message(status) for status in range(-1, 15)}) == 14

@@ -16,7 +16,7 @@ from udfast import _library
 from udfast._cli import main
 from udfast._kernels import c_interface
 
-from support.replay import check_replay, known_calls
+from support.replay import check_replay, known_calls, matrix_calls
 from support.toolchain import EXAMPLES, build_program, config, needs_compiler, output_of
 
 REPLAY = Path(__file__).with_name("replay.c")
@@ -61,7 +61,7 @@ def test_the_c_example_runs_with_no_variable_set(flags):
 
 @needs_compiler
 def test_a_c_program_gives_the_known_answers(flags, calls):
-    program = build_program(REPLAY, flags)
+    program, calls = build_program(REPLAY, flags), [*calls, *matrix_calls()]
     check_replay([program], calls, env=NO_VARIABLES)
     check_replay([program], calls, env=NO_VARIABLES | {"UDFAST_BACKEND": "baseline"})
 

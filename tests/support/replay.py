@@ -102,5 +102,5 @@ def check_replay(command, calls, **options):
 
 
 if __name__ == "__main__":
-    check_replay(sys.argv[1:], calls := known_calls())
+    check_replay(sys.argv[1:], calls := [*known_calls(), *matrix_calls()])
     print(f"{len(calls)} calls gave the known answers")

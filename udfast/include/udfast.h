@@ -14,7 +14,7 @@ extern "C" {
 #endif
 
 /* Later versions only append to udfast_api and to the enumerations. */
-#define UDFAST_API_VERSION 1
+#define UDFAST_API_VERSION 2
 
 enum udfast_status {
     UDFAST_OK = 0,
@@ -28,7 +28,8 @@ enum udfast_status {
     UDFAST_BAD_AMPLITUDE = 8,
     UDFAST_BAD_NOISE_VAR = 9,
     UDFAST_BAD_PRIOR = 10,
-    UDFAST_NOT_FINITE = 11
+    UDFAST_NOT_FINITE = 11,
+    UDFAST_NO_STRUCTURE = 12
 };
 
 enum udfast_method {
@@ -52,16 +53,16 @@ typedef struct udfast_api {
     int64_t version;
     const char *(*status_message)(int32_t status);
 
-    /* The paper's code with 2^i chips. */
+    /* The paper's code with 2^i chips, for i = 1..20. Above 12, it has only UDFAST_FDA. */
     int32_t (*decoder_new_ternary)(int32_t i, udfast_decoder **decoder);
-    /* The recursion applied depth times to a row-major chips x users seed. */
+    /* The recursion applied depth times to a row-major chips x users seed, up to 4096 chips. */
     int32_t (*decoder_new)(const int8_t *seed, int32_t chips, int32_t users, int32_t depth,
                            udfast_decoder **decoder);
     void (*decoder_free)(udfast_decoder *decoder);
     int32_t (*chips)(const udfast_decoder *decoder);
     int32_t (*users)(const udfast_decoder *decoder);
 
-    /* All the memory that decoding with this decoder will need. */
+    /* The memory for decoding with this decoder; see docs/embedding.md for the one exception. */
     int32_t (*workspace_new)(const udfast_decoder *decoder, udfast_workspace **workspace);
     void (*workspace_free)(udfast_workspace *workspace);
 
@@ -81,6 +82,11 @@ typedef struct udfast_api {
                        const double *y, int64_t count, double amplitude, const double *noise_var,
                        int64_t vector_stride, int64_t chip_stride, const double *prior,
                        double *llr);
+
+    /* Since version 2. Any row-major chips x users matrix with enough structure for exact ML and
+     * LLRs. Only a recursive code also has UDFAST_FDA. The matrix is not kept. */
+    int32_t (*decoder_new_matrix)(const int32_t *matrix, int32_t chips, int32_t users,
+                                  udfast_decoder **decoder);
 } udfast_api;
 
 /* The table, from libudfast. It is never NULL, needs no set-up, and any thread may ask for it. */
