@@ -29,18 +29,17 @@ clear udfast_gateway
 if ~isfolder(folder)
     mkdir(folder);
 end
-only_to_compile = {'udfast_gateway.c', 'udfast_load.h', 'udfast.h'};
-files = [fullfile(sources, [only_to_compile(1:2), {'udfast_matrix.m', 'udfast_decode.m', 'udfast_llr.m'}]), ...
-         {fullfile(package, 'include', 'udfast.h'), fullfile(package, 'lib', library)}];
-for file = files
-    copy(file{1}, folder);
+for name = {'udfast_gateway.c', 'udfast_load.h', 'udfast_matrix.m', 'udfast_decode.m', 'udfast_llr.m'}
+    copy(fullfile(sources, name{1}), folder);
 end
+copy(fullfile(package, 'include', 'udfast.h'), folder);
+copy(fullfile(package, 'lib', library), folder);
 
 % Inside the folder, no path reaches the compiler, so none needs quoting.
 previous = cd(folder);
 restore = onCleanup(@() cd(previous));
 mex('udfast_gateway.c', flags{:});
-delete(only_to_compile{:});
+delete('udfast_gateway.c', 'udfast_load.h', 'udfast.h');
 fprintf('udfast is built. To use it: addpath(''%s'')\n', strrep(pwd, '''', ''''''));
 end
 

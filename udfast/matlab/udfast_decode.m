@@ -25,5 +25,5 @@ function x = udfast_decode(varargin)
 %
 %   See also UDFAST_LLR, UDFAST_MATRIX.
 
-x = double(udfast_gateway(false, varargin{:}));
+x = udfast_gateway(false, varargin{:});
 end

@@ -31,17 +31,18 @@ typedef struct {
 
 static const udfast_api *api;
 static Kept kept[KEPT_DECODERS]; /* the most recently used first */
+static mxArray *symbols;         /* the last decisions, as int8: the next call may reuse the room */
 
 /* Arguments */
 
-static const mxArray *apply(const char *function, const mxArray *value) {
+static mxArray *apply(const char *function, const mxArray *value) {
     mxArray *result, *argument = (mxArray *)value;
     mexCallMATLAB(1, &result, 1, &argument, function);
     return result;
 }
 
-/* A real, full matrix of doubles; or of singles, where they are given and allowed. */
-static const mxArray *real_matrix(const char *name, const mxArray *value, int allow_single) {
+/* A real, full matrix of doubles or singles. */
+static const mxArray *reals(const char *name, const mxArray *value) {
     if (!mxIsNumeric(value) && !mxIsLogical(value))
         REFUSE("%s must be numeric, not of class %s", name, mxGetClassName(value));
     if (mxIsComplex(value))
@@ -53,7 +54,12 @@ static const mxArray *real_matrix(const char *name, const mxArray *value, int al
             REFUSE("%s is sparse, and too large to make full", name);
         value = apply("full", value);
     }
-    return mxIsDouble(value) || (allow_single && mxIsSingle(value)) ? value : apply("double", value);
+    return mxIsDouble(value) || mxIsSingle(value) ? value : apply("double", value);
+}
+
+static const mxArray *doubles(const char *name, const mxArray *value) {
+    value = reals(name, value);
+    return mxIsDouble(value) ? value : apply("double", value);
 }
 
 static int is_text(const mxArray *value) { return mxIsChar(value) || mxIsClass(value, "string"); }
@@ -82,15 +88,15 @@ static void read_option(Request *request, const char *name, const mxArray *value
     if (!strcmp(name, "method")) {
         request->method = method_of(value, request->soft);
     } else if (!strcmp(name, "amplitude")) {
-        value = real_matrix(name, value, 0);
+        value = doubles(name, value);
         if (mxGetNumberOfElements(value) != 1)
             REFUSE("amplitude must be one number; for unequal users, scale the columns of the "
                    "matrix by whole numbers");
         request->amplitude = mxGetScalar(value);
     } else if (!request->soft && !strcmp(name, "noise_var")) {
-        request->noise_var = real_matrix(name, value, 0);
+        request->noise_var = doubles(name, value);
     } else if (request->soft && !strcmp(name, "prior")) {
-        request->prior = real_matrix(name, value, 0);
+        request->prior = doubles(name, value);
     } else {
         REFUSE("unknown option '%.40s'; choose 'method', 'amplitude' or '%s'", name,
                request->soft ? "prior" : "noise_var");
@@ -103,8 +109,8 @@ static Request read_request(int soft, int count, const mxArray *arguments[]) {
     int next = 2;
     if (count < 2 + soft)
         REFUSE(soft ? "call udfast_llr(code, y, noise_var)" : "call udfast_decode(code, y)");
-    request.y = real_matrix("y", arguments[1], 1);
-    if (soft) request.noise_var = real_matrix("noise_var", arguments[next++], 0);
+    request.y = reals("y", arguments[1]);
+    if (soft) request.noise_var = doubles("noise_var", arguments[next++]);
     if ((count - next) % 2) request.method = method_of(arguments[next++], soft);
     for (; next < count; next += 2)
         read_option(&request, text_of("an option's name", arguments[next]), arguments[next + 1]);
@@ -172,7 +178,7 @@ static udfast_decoder *decoder_of_name(const char *name) {
     else if (sscanf(name, "mashayekhi:%4d%c", &size, &rest) == 1 && size > 0)
         check(api->decoder_new(&one_user, 1, 1, size, &decoder));
     else
-        decoder = decoder_of_matrix(real_matrix("code", apply("udfast_matrix", mxCreateString(name)), 0));
+        decoder = decoder_of_matrix(doubles("code", apply("udfast_matrix", mxCreateString(name))));
     return decoder;
 }
 
@@ -185,23 +191,28 @@ static void release(Kept *slot) {
 
 static void release_all(void) {
     for (int place = 0; place < KEPT_DECODERS; place++) release(&kept[place]);
+    if (symbols) mxDestroyArray(symbols);
     unload_library();
+    symbols = NULL;
     api = NULL;
 }
 
 static const Kept *decoder_for(const mxArray *code) {
     const char *name = is_text(code) ? text_of("code", code) : NULL;
-    if (!name) code = real_matrix("code", code, 0);
+    if (!name) code = doubles("code", code);
     const void *key = name ? (const void *)name : mxGetData(code);
     const size_t rows = name ? 0 : mxGetM(code);
     const size_t bytes = name ? strlen(name) : mxGetNumberOfElements(code) * sizeof(double);
     int place = 0;
-    while (place < KEPT_DECODERS && !(kept[place].key && kept[place].rows == rows &&
-                                      kept[place].bytes == bytes && !memcmp(kept[place].key, key, bytes)))
-        place++;
+    for (; place < KEPT_DECODERS; place++) {
+        const Kept *slot = &kept[place];
+        if (slot->key && slot->rows == rows && slot->bytes == bytes && !memcmp(slot->key, key, bytes))
+            break;
+    }
 
     if (place == KEPT_DECODERS) {
-        Kept made = {name ? decoder_of_name(name) : decoder_of_matrix(code), NULL, rows, bytes, NULL};
+        udfast_decoder *decoder = name ? decoder_of_name(name) : decoder_of_matrix(code);
+        Kept made = {decoder, NULL, rows, bytes, NULL};
         if (api->workspace_new(made.decoder, &made.work) || !(made.key = malloc(bytes))) {
             release(&made);
             check(UDFAST_NO_MEMORY);
@@ -222,6 +233,36 @@ static int has_fda(const Kept *code) {
     return !api->decode_f64(code->decoder, code->work, UDFAST_FDA, NULL, 0, 1.0, NULL, 0, 0, NULL);
 }
 
+/* The library takes any small UD matrix that starts with ones for a seed, but ML serves that
+ * better. A code of the recursion has the second row 1, ..., 1, 0, -1, ..., -1. */
+static int default_method(const Kept *code) {
+    const int users = api->users(code->decoder), middle = users / 2;
+    if (!has_fda(code) || code->rows == 1) return UDFAST_ML;
+    for (int user = 0; code->rows && user < users; user++)
+        if (((const double *)code->key)[user * code->rows + 1] != (user < middle) - (user > middle))
+            return UDFAST_ML;
+    return UDFAST_FDA;
+}
+
+/* Octave would copy a result made by mxCreateNumericMatrix, but not one of its own. */
+static mxArray *zeros(size_t rows, size_t columns, const char *class_name) {
+    mxArray *result, *arguments[3] = {mxCreateDoubleScalar((double)rows),
+                                      mxCreateDoubleScalar((double)columns),
+                                      mxCreateString(class_name)};
+    mexCallMATLAB(1, &result, 3, arguments, "zeros");
+    return result;
+}
+
+static mxArray *room_for_symbols(size_t users, size_t vectors) {
+    if (!symbols || mxGetM(symbols) != users || mxGetN(symbols) != vectors) {
+        mxArray *room = zeros(users, vectors, "int8");
+        mexMakeArrayPersistent(room);
+        if (symbols) mxDestroyArray(symbols);
+        symbols = room;
+    }
+    return symbols;
+}
+
 static mxArray *run(const Kept *code, Request request) {
     const size_t chips = api->chips(code->decoder), users = api->users(code->decoder);
     const size_t vectors = mxGetN(request.y);
@@ -229,7 +270,7 @@ static mxArray *run(const Kept *code, Request request) {
         REFUSE("y is %.0fx%.0f, but needs a row for each of the code's %d chips%s",
                (double)mxGetM(request.y), (double)vectors, (int)chips,
                vectors == chips ? "; vectors are columns, so pass y.'" : "");
-    if (request.method == DEFAULT_METHOD) request.method = has_fda(code) ? UDFAST_FDA : UDFAST_ML;
+    if (request.method == DEFAULT_METHOD) request.method = default_method(code);
     if (request.method == UDFAST_FDA && !has_fda(code))
         REFUSE("the FDA serves only the recursive codes; use 'ml' for this matrix");
 
@@ -238,32 +279,35 @@ static mxArray *run(const Kept *code, Request request) {
         broadcast("noise_var", request.noise_var, chips, vectors, &vector_step, &chip_step);
     const double *noise_var = request.noise_var ? (double *)mxGetData(request.noise_var) : NULL;
     const double *prior = request.prior ? full_prior(request.prior, users, vectors) : NULL;
-    mxArray *result = mxCreateNumericMatrix((mwSize)users, (mwSize)vectors,
-                                            request.soft ? mxDOUBLE_CLASS : mxINT8_CLASS, mxREAL);
+    mxArray *result =
+        request.soft ? zeros(users, vectors, "double") : room_for_symbols(users, vectors);
     const void *y = mxGetData(request.y);
     void *out = mxGetData(result);
 
-    /* Chunks grow until one takes 20 ms. After such a one, the interpreter may see a Ctrl-C. */
-    for (size_t start = 0, chunk = 8, count; start < vectors; start += count) {
-        const clock_t began = vectors > chunk ? clock() : 0;
+    /* Chunks grow until one takes 20 ms. After each of those, the interpreter may see a Ctrl-C. */
+    for (size_t start = 0, chunk = 4, count; start < vectors; start += count) {
         count = chunk < vectors - start ? chunk : vectors - start;
+        const int is_last = start + count == vectors;
+        const clock_t began = is_last ? 0 : clock();
 #define INPUTS(type)                                                                            \
     code->decoder, code->work, request.method, (const type *)y + start * chips, (int64_t)count, \
         request.amplitude, noise_var ? noise_var + start * vector_step : NULL,                  \
         (int64_t)vector_step, (int64_t)chip_step
-#define SOFT_OUTPUTS prior ? prior + start * users : NULL, (double *)out + start * users
-#define HARD_OUTPUTS (int8_t *)out + start * users
-        if (mxIsSingle(request.y))
-            check(request.soft ? api->llr_f32(INPUTS(float), SOFT_OUTPUTS)
-                               : api->decode_f32(INPUTS(float), HARD_OUTPUTS));
-        else
-            check(request.soft ? api->llr_f64(INPUTS(double), SOFT_OUTPUTS)
-                               : api->decode_f64(INPUTS(double), HARD_OUTPUTS));
-        if (start + count == vectors) break;
+        if (request.soft) {
+            const double *priors = prior ? prior + start * users : NULL;
+            double *llrs = (double *)out + start * users;
+            check(mxIsSingle(request.y) ? api->llr_f32(INPUTS(float), priors, llrs)
+                                        : api->llr_f64(INPUTS(double), priors, llrs));
+        } else {
+            int8_t *x = (int8_t *)out + start * users;
+            check(mxIsSingle(request.y) ? api->decode_f32(INPUTS(float), x)
+                                        : api->decode_f64(INPUTS(double), x));
+        }
+        if (is_last) break;
         if (clock() - began < CLOCKS_PER_SEC / 50) chunk *= 2;
         else mexEvalString("if 0, end");
     }
-    return result;
+    return request.soft ? result : apply("double", result);
 }
 
 void mexFunction(int result_count, mxArray *results[], int count, const mxArray *arguments[]) {
@@ -278,6 +322,7 @@ void mexFunction(int result_count, mxArray *results[], int count, const mxArray 
         api = loaded;
         mexAtExit(release_all);
     }
-    const Request request = read_request(mxIsLogicalScalarTrue(arguments[0]), count - 1, arguments + 1);
+    const int soft = mxIsLogicalScalarTrue(arguments[0]);
+    const Request request = read_request(soft, count - 1, arguments + 1);
     results[0] = run(decoder_for(arguments[1]), request);
 }

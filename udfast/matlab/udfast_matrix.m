@@ -53,5 +53,5 @@ if status ~= 0
     error('udfast:badInput', 'the command "udfast matrix %s" failed: %s', name, strtrim(printed));
 end
 printed = strtrim(printed);
-C = reshape(sscanf(printed, '%d'), [], 1 + sum(printed == newline)).';
+C = reshape(sscanf(strrep(printed, ',', ' '), '%d'), [], 1 + sum(printed == newline)).';
 end

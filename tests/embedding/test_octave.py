@@ -1,0 +1,227 @@
+"""The MEX gateway, in real Octave. .ci/simulators installs Octave and runs these."""
+
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import udfast
+
+from support.replay import known_calls, matrix_calls
+from support.toolchain import EXAMPLES, config, output_of
+
+OCTAVE = ["octave-cli", "--no-history", "--norc", "--quiet"]
+
+pytestmark = pytest.mark.skipif(not shutil.which("mkoctfile"), reason="Octave is not installed")
+savemat = pytest.importorskip("scipy.io").savemat
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """The folder that the documented command makes, after a move."""
+    folder = tmp_path_factory.mktemp("it's built")
+    output_of(*OCTAVE, "--path", config("--matlab-dir"), "--eval", "udfast_build", cwd=folder)
+    return (folder / "udfast-matlab").rename(folder / "moved away")
+
+
+@pytest.fixture
+def octave(built, tmp_path, monkeypatch):
+    Path("udfast").write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -P -m udfast "$@"')
+    Path("udfast").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+
+    def run(script, **variables):
+        savemat("given.mat", {"unused": 0, **variables})
+        Path("script.m").write_text(f"load given.mat\n{script}\n")
+        return output_of(*OCTAVE, "--path", built, "script.m")
+
+    return run
+
+
+def as_cell(items):
+    cell = np.empty(len(items), dtype=object)
+    for place, item in enumerate(items):
+        cell[place] = item
+    return cell
+
+
+def test_octave_gives_the_known_answers(octave):
+    jobs, known = [], known_calls()
+    for place, call in enumerate([*known, *matrix_calls()]):
+        soft, by_name = call.result.dtype == float, place < len(known) and place % 3
+        arguments = [call.code.name if by_name else call.code.matrix, call.y.T]
+        if call.noise_var is not None:
+            arguments += [call.noise_var.T] if soft else ["noise_var", call.noise_var.T]
+        arguments += ["method", call.method, "amplitude", call.amplitude]
+        if call.prior is not None:
+            arguments += ["prior", call.prior.T]
+        function = "udfast_llr" if soft else "udfast_decode"
+        jobs.append(as_cell([function, call.result.T.astype(float), *arguments]))
+    script = """
+        for job = jobs
+            found = feval(job{1}{1}, job{1}{3:end});
+            printf('%d', isa(found, 'double') && isequal(found, job{1}{2}));
+        end"""
+    assert octave(script, jobs=as_cell(jobs)) == "1" * len(jobs)
+
+
+def test_matrices_equal_pythons(octave):
+    codes = [udfast.ternary(i) for i in (1, 2, 3, 6)]
+    codes += [udfast.mashayekhi(1), udfast.mashayekhi(4), udfast.chang_weldon(3)]
+    octave(
+        """
+        for k = 1:numel(names)
+            assert(udfast_matrix(names{k}), double(matrices{k}));
+        end
+        x = sign(randn(20, 9));
+        assert(udfast_decode('chang_weldon:3', double(matrices{end}) * x), x);
+        C = udfast_matrix('ternary:13');
+        x = sign(randn(columns(C), 2));
+        assert(issparse(C) && isequal(udfast_decode('ternary:13', C * x), x));""",
+        names=as_cell([code.name for code in codes]),
+        matrices=as_cell([code.matrix for code in codes]),
+    )
+
+
+def test_the_default_method_is_pythons(octave, rng):
+    codes = [udfast.ternary(i) for i in (1, 2, 3)] + [udfast.recursive([[1, 1], [1, -1]], 1)]
+    codes += [udfast.Code([[1, 1], [0, 1]]), udfast.Code([[1, 1, 1], [1, -1, 0]])]
+    ys = [rng.normal(0, 2, (200, code.chips)) for code in codes]
+    octave(
+        "for k = 1:numel(C), assert(udfast_decode(C{k}, y{k}), double(x{k})); end",
+        C=as_cell([code.matrix for code in codes]),
+        y=as_cell([y.T for y in ys]),
+        x=as_cell([code.decode(y).T for code, y in zip(codes, ys, strict=True)]),
+    )
+
+
+def test_every_form_of_an_argument_means_the_same(octave):
+    octave("""
+        C = udfast_matrix('ternary:2');
+        y = round(3 * randn(4, 40));
+        x = udfast_decode(C, y, 'fda');
+        for form = {@single, @int16, @sparse}
+            assert(udfast_decode(form{1}(C), form{1}(y)), x);
+        end
+        for v = {0.5, 0.5 + rand(4, 1), 0.5 + rand(1, 40)}
+            for p = {0.3, randn(8, 1), randn(1, 40)}
+                spread = udfast_llr(C, y, v{1} + zeros(4, 40), 'prior', p{1} + zeros(8, 40));
+                assert(udfast_llr(C, y, v{1}, 'prior', p{1}), spread, 1e-9);
+            end
+        end
+        assert(udfast_llr(C, y, single(0.5), 'maxlog'), udfast_llr(C, y, 0.5, 'method', 'maxlog'));
+        assert(size(udfast_decode(C, zeros(4, 0))), [8 0]);
+        assert(udfast_llr(1, 1:9, 2), 1:9, 1e-12);
+        assert([udfast_llr(1, 3, 2), udfast_llr(1, 4, 2), udfast_decode(1, -3)], [3 4 -1], 1e-12);
+        assert(udfast_decode(eye(3), 2 * eye(3) - 1), 2 * eye(3) - 1);
+        assert(udfast_decode(logical([1 1; 0 1]), [0; -1]), [1; -1]);
+        assert(udfast_decode([1 2 4 8], 13), [-1; 1; 1; 1]);
+        assert(udfast_decode([1 4; 2 8](:, 1), [-1; -2]), -1);""")
+
+
+REFUSALS = {
+    "udfast_decode()": "call udfast_decode",
+    "udfast_llr(C, y)": "call udfast_llr",
+    "udfast_gateway()": "call udfast_decode or",
+    "udfast_decode(C, y')": "vectors are columns",
+    "udfast_decode(C, [])": "a row for each of the code's 4 chips",
+    "udfast_decode(C, y + 1i)": "y must be real",
+    "udfast_decode(C, y / 0)": "NaN or infinity",
+    "udfast_decode(C, 'abcd')": "y must be numeric",
+    "udfast_decode(C, {y})": "y must be numeric",
+    "udfast_decode(C, ones(4, 2, 2))": "two dimensions",
+    "udfast_decode(@sin, y)": "code must be numeric",
+    "udfast_decode(struct(), y)": "code must be numeric",
+    "udfast_decode([], y)": "from 1 to",
+    "udfast_decode(C / 2, y)": "code(1, 1) is 0.5",
+    "udfast_decode(C * NaN, y)": "whole numbers",
+    "udfast_decode(C * 2^31, y)": "whole numbers",
+    "udfast_decode(speye(1e5), y)": "too large",
+    "udfast_decode(randi(9, 40, 80), y)": "too little structure",
+    "udfast_decode('', y)": "family and size",
+    "udfast_decode(['ab'; 'cd'], y)": "one line of text",
+    "udfast_decode(['ternary:2' char(0)], y)": "plain text",
+    "udfast_decode('ternary:0', y)": "from 1 to 20",
+    "udfast_decode('ternary:99', y)": "up to 4096 chips",
+    "udfast_decode('ternary:99999999999', y)": "from 1 to 20",
+    "udfast_decode('nonesuch:3', y)": "neither a file nor a built-in code",
+    "udfast_decode('singh:2; echo', y)": "family and size",
+    "udfast_matrix(4)": "family and size",
+    "udfast_decode(-C, y, 'fda')": "only the recursive codes",
+    "udfast_decode(C, y, 'exact')": "'fda' or 'ml'",
+    "udfast_decode(C, y, 3)": "method must be one line",
+    "udfast_decode(C, y, 'prior', 0)": "unknown option 'prior'",
+    "udfast_decode(C, y, '%s%n', 0)": "unknown option '%s%n'",
+    "udfast_decode(C, y, 'amplitude', 0)": "amplitude must be from",
+    "udfast_decode(C, y, 'amplitude', [])": "one number",
+    "udfast_llr(C, y, 0)": "must be positive",
+    "udfast_llr(C, y, [])": "noise_var is 0x0",
+    "udfast_llr(C, y, ones(3, 1))": "noise_var is 3x1, but must be 4x3",
+    "udfast_llr(C, y, 1, 'prior', ones(1, 8))": "prior is 1x8, but must be 8x3",
+    "udfast_llr(C, y, 1, 'prior', NaN)": "a prior is NaN",
+}
+
+
+def test_bad_input_raises_an_error_that_names_the_cause(octave):
+    attempts = "\n".join(
+        f"try, {call}; disp('accepted'); catch e, disp([e.identifier ' ' e.message]); end"
+        for call in REFUSALS
+    )
+    start, end = "C = udfast_matrix('ternary:2'); y = ones(4, 3);", "udfast_decode(C, y);"
+    messages = octave(f"{start}\n{attempts}\n{end}").splitlines()
+    for (call, cause), message in zip(REFUSALS.items(), messages, strict=True):
+        assert message.startswith("udfast:badInput "), call
+        assert cause in message, call
+
+
+@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux")
+def test_decoders_are_freed_on_clear_and_when_displaced(octave):
+    printed = octave("""
+        function pages = size_now(), pages = sscanf(fileread('/proc/self/statm'), '%d', 1); end
+        function use(k), udfast_decode(sprintf('mashayekhi:%d', k), zeros(2^k, 1)); end
+        use(1); clear udfast_gateway
+        before = size_now();
+        for k = 4:12, use(k); end
+        kept = size_now() - before;
+        for round = 1:10
+            for k = 4:12, use(k); end
+            clear udfast_gateway
+        end
+        printf('%d %d', kept, size_now() - before);""")
+    kept, left = map(int, printed.split())
+    assert kept > 500
+    assert left < 2 * kept  # with no freeing, it would be 10 times that
+
+
+def test_ctrl_c_ends_a_long_call(built):
+    script = "y = 9 * randn(1024, 1) * ones(1, 2e4); disp(1); fflush(stdout);"
+    script += "udfast_llr('ternary:10', y, 1e4); disp('finished')"
+    command = [*OCTAVE, "--path", built, "--eval", script]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(1)
+            process.send_signal(signal.SIGINT)
+            assert "finished" not in process.communicate(timeout=5)[0]
+            assert process.returncode >= 0  # not killed by a signal
+        finally:
+            process.kill()
+
+
+def test_the_examples_in_the_help_and_the_manual_run(octave, built):
+    page = (EXAMPLES.parent / "matlab.md").read_text("utf-8")
+    examples = re.findall(r"^```matlab\n(.*?)^```", page, re.S | re.M)
+    for name in ("udfast_matrix", "udfast_decode", "udfast_llr"):
+        text = octave(f"help {name}")
+        examples.append(re.search(r"Example:\n(.*?)See also", text, re.S)[1])
+    rates = re.findall(r"ber = (\S+)", octave("randn('state', 1);\n" + "\n".join(examples)))
+    assert len(rates) >= 4
+    assert all(0 < float(rate) < 0.05 for rate in rates)
