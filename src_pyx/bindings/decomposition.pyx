@@ -1,7 +1,7 @@
 """The plan of a matrix and its detector, for Python."""
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int8_t, int32_t, int64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
@@ -148,22 +148,18 @@ def make_plan(
     return owner if caller.check(status) == DONE else None
 
 
-cdef int decode_once(
-    const MatrixDecoder* decoder, int method, const Batch* batch, void* out, const Poll* poll
-) noexcept nogil:
-    cdef void* workspace = malloc(matrix_workspace_bytes(decoder, method))
-    if workspace == NULL:
-        return NO_MEMORY
-    cdef int status = matrix_decode(decoder, workspace, method, batch, out, poll)
-    free(workspace)
-    return status
-
-
 cdef int decode_briefly(
     const void* decoder, int method, const Batch* batch, void* out
 ) except -1 nogil:
-    """After a failure the caller takes the long way, which reports it."""
-    return decode_once(<const MatrixDecoder*>decoder, method, batch, out, NULL) == DONE
+    """After any failure the caller takes the long way, which reports it."""
+    cdef void* workspace = malloc(matrix_workspace_bytes(<const MatrixDecoder*>decoder, method))
+    if workspace == NULL:
+        return False
+    cdef int status = matrix_decode(
+        <const MatrixDecoder*>decoder, workspace, method, batch, out, NULL
+    )
+    free(workspace)
+    return status == DONE
 
 
 @cython.final
@@ -196,8 +192,12 @@ cdef class PlanDecoder:
         cdef void* target = read_chunk(&batch, y, out, amplitude, noise_var, prior)
         cdef Caller caller = Caller(poll)
         cdef int status
+        # NumPy asks for huge pages, which a large plan reads much faster.
+        cdef int8_t[::1] workspace = empty(matrix_workspace_bytes(self.decoder, method), int8)
         with nogil:
-            status = decode_once(self.decoder, method, &batch, target, &caller.poll)
+            status = matrix_decode(
+                self.decoder, &workspace[0], method, &batch, target, &caller.poll
+            )
         return caller.check(status) == DONE
 
     def shortcut(self, int method, int max_rows, y, amplitude, /):

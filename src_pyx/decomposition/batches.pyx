@@ -11,7 +11,7 @@ from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
 from decomposition.detection cimport (
     LEAST_CHOICE, LEAST_COST, MAX_LANES, PLAIN_SUM, SCALED_SUM, BlockDetector, Item, MatrixDecoder,
-    Ticker, tick,
+    PassKernel, Ticker, tick,
 )
 from decomposition.exact_pass cimport run_exact_pass
 from decomposition.types cimport DONE, INTERRUPTED, NOT_FINITE, Poll
@@ -64,7 +64,10 @@ cdef int empty_queue(Job* job, int queue) noexcept nogil:
     elif queue % 2 == 0 and detector.block.users <= MAX_PLAIN_USERS:
         arithmetic = PLAIN_SUM
     job.queues[queue].count = 0
-    cdef int failed = job.decoder.passes.run(
+    cdef const PassKernel* kernel = &job.decoder.narrow_passes
+    if count > kernel.lanes:
+        kernel = &job.decoder.passes
+    cdef int failed = kernel.run(
         job.decoder, detector, arithmetic, job.batch, items, count, job.out, job.pass_scratch,
         &job.ticker,
     )

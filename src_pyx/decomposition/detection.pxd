@@ -90,6 +90,7 @@ cdef struct MatrixDecoder:
     int copies  # of all blocks
     BlockDetector* blocks
     PassKernel passes
+    PassKernel narrow_passes  # the baseline's: for a few items, fewer lanes save memory traffic
 
     bint rounds  # whether any block peels
     RoundingKernel rounding

@@ -139,6 +139,7 @@ cdef int prepare(
     cdef int index
     decoder.chips, decoder.users, decoder.block_count = plan.chips, plan.users, plan.block_count
     decoder.passes = avx2_passes() if avx2 else baseline_passes()
+    decoder.narrow_passes = baseline_passes()
     decoder.rounding = avx2_rounding() if avx2 else baseline_rounding()
     decoder.blocks = <BlockDetector*>allocate(&decoder.pool, plan.block_count, sizeof(BlockDetector))
     if decoder.blocks == NULL:
