@@ -93,7 +93,7 @@ def test_matrices_equal_pythons(octave):
 
 def test_the_default_method_is_pythons(octave, rng):
     codes = [udfast.ternary(i) for i in (1, 2, 3)] + [udfast.recursive([[1, 1], [1, -1]], 1)]
-    codes += [udfast.Code([[1, 1], [0, 1]]), udfast.Code([[1, 1, 1], [1, -1, 0]])]
+    codes += [udfast.Code([[1, 1], [0, 1]]), udfast.Code([[1, 1, 1], [1, 0, 0], [0, 0, -1]])]
     ys = [rng.normal(0, 2, (200, code.chips)) for code in codes]
     octave(
         "for k = 1:numel(C), assert(udfast_decode(C{k}, y{k}), double(x{k})); end",

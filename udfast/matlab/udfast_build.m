@@ -29,7 +29,8 @@ clear udfast_gateway
 if ~isfolder(folder)
     mkdir(folder);
 end
-for name = {'udfast_gateway.c', 'udfast_load.h', 'udfast_matrix.m', 'udfast_decode.m', 'udfast_llr.m'}
+for name = {'udfast_gateway.c', 'udfast_load.h', ...
+            'udfast_matrix.m', 'udfast_decode.m', 'udfast_llr.m'}
     copy(fullfile(sources, name{1}), folder);
 end
 copy(fullfile(package, 'include', 'udfast.h'), folder);

@@ -206,8 +206,8 @@ static const Kept *decoder_for(const mxArray *code) {
     int place = 0;
     for (; place < KEPT_DECODERS; place++) {
         const Kept *slot = &kept[place];
-        if (slot->key && slot->rows == rows && slot->bytes == bytes && !memcmp(slot->key, key, bytes))
-            break;
+        const int same_size = slot->key && slot->rows == rows && slot->bytes == bytes;
+        if (same_size && !memcmp(slot->key, key, bytes)) break;
     }
 
     if (place == KEPT_DECODERS) {
