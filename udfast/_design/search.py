@@ -12,7 +12,6 @@ from udfast._code import Code
 from udfast._design.alphabets import MOST_USERS, all_columns, check_alphabet
 from udfast._types import Array
 from udfast._verify import verify
-from udfast._verify.verifier import _deadline
 from udfast._work.progress import Progress
 from udfast._work.workers import Poll, run_schedule
 
@@ -97,7 +96,7 @@ class RandomSearch:
             )
 
     def find(self, timeout: float | None, threads: int, progress: bool | None) -> Code | None:
-        deadline, threads = _deadline(timeout), _checks.thread_count(threads)
+        deadline, threads = _checks.deadline(timeout), _checks.thread_count(threads)
         if deadline == float("inf"):
             self._refuse_if_impossible()
         with Progress("searching", progress, unit="move") as bar, suppress(_OutOfTime):

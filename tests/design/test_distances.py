@@ -1,0 +1,137 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+
+import udfast
+from udfast._algebra.plan import find_plan
+from udfast._design import bound, distance
+from udfast._design.bound import union_bound
+from udfast._design.distance import min_distance, quick_min_distance
+
+from reference import distances as brute
+from support.interrupts import interrupted
+from support.matrices import AWKWARD, plain_code, small_matrices
+
+EBN0_DB = [-30, 3, 16, 30]
+_rng = np.random.default_rng(12)
+_banded = np.array([np.roll([2, -3, 1, 0, 0, 0, 0], shift) for shift in range(5)])
+MATRICES = {
+    **{name: np.array(matrix)[:, :8] for name, matrix in AWKWARD.items() if np.any(matrix)},
+    "the paper's": udfast.ternary(2).matrix,
+    "equal blocks": np.kron(np.eye(3, dtype=int), [[1, 1, 1], [1, -1, 0]]),
+    "common factor": 1000 * _rng.integers(-2, 3, (5, 8)),
+    "far apart": _rng.integers(-9, 10, (9, 8)),
+    "huge entries": _rng.integers(-(2**55), 2**55, (2, 5)),
+    "a band with dense columns": np.hstack([_banded, _rng.integers(1, 4, (5, 2))]),
+}
+
+
+@pytest.fixture(params=["search", "plan"])
+def route(request, monkeypatch):
+    """Small matrices are searched, unless this forbids it."""
+    if request.param == "plan":
+        forbid_search(monkeypatch)
+
+
+def forbid_search(monkeypatch):
+    monkeypatch.setattr(distance, "_by_search", lambda *_: None)
+    monkeypatch.setattr(bound, "MAX_LISTED_USERS", 0)
+
+
+def check_against_brute_force(matrix):
+    assert min_distance(plain_code(matrix)) == pytest.approx(brute.min_distance(matrix), rel=1e-14)
+    expected = brute.union_bound(matrix, EBN0_DB)
+    assert union_bound(matrix, EBN0_DB) == pytest.approx(expected, rel=1e-9, abs=1e-300)
+
+
+@pytest.mark.parametrize("name", MATRICES)
+def test_both_equal_brute_force(name, route, backend):
+    check_against_brute_force(MATRICES[name])
+
+
+def test_plans_that_take_users_out(monkeypatch):
+    taken_out = []
+
+    def small_plan(rows, **options):
+        plan = find_plan(rows, **{**options, "max_pairs": 2000, "max_work": 1e6})
+        taken_out.append(len(plan.blocks[0].taken_out))
+        return plan
+
+    forbid_search(monkeypatch)
+    monkeypatch.setattr(distance, "find_plan", small_plan)
+    monkeypatch.setattr(bound, "find_plan", small_plan)
+    check_against_brute_force(MATRICES["far apart"])
+    assert min(taken_out[-2:]) > 0
+
+
+@given(small_matrices())
+def test_any_small_matrix(matrix):
+    assume(matrix.any())
+    assert min_distance(matrix) == brute.min_distance(matrix)
+    assert union_bound(matrix, [0, 12]) == pytest.approx(brute.union_bound(matrix, [0, 12]), 1e-9)
+
+
+def test_one_user_meets_the_formula_for_bpsk():
+    ebn0_db = np.array([[-1000, -20, 0], [10, 28, 1000]])
+    expected = np.vectorize(math.erfc)(10.0 ** (ebn0_db / 20)) / 2
+    assert union_bound([[1]], ebn0_db) == pytest.approx(expected, rel=1e-9, abs=0)
+    assert type(union_bound([[1]], 3)) is float
+    assert union_bound([[1]], []).shape == (0,)
+
+
+def test_plan_and_search_agree_past_brute_force(monkeypatch):
+    code, matrix = udfast.ternary(3), np.random.default_rng(0).integers(-9, 10, (7, 13))
+    planned, searched = union_bound(code, EBN0_DB), min_distance(matrix)
+    monkeypatch.setattr(bound, "QUICKLY_LISTED_USERS", 17)
+    monkeypatch.setattr(distance, "_by_search", lambda *_: None)
+    assert union_bound(code, EBN0_DB) == pytest.approx(planned, rel=1e-9, abs=0)
+    assert min_distance(matrix) == searched > 2
+
+
+@pytest.mark.parametrize("code", [udfast.ternary(4), udfast.butterfly(16, 35)], ids=str)
+def test_the_bound_is_tight_at_high_ebn0(code):
+    curve = udfast.simulate(
+        code, [18, 21], method="ml", sampling="conditional", min_errors=20_000, seed=1
+    )
+    assert curve.ber == pytest.approx(union_bound(code, [18, 21]), rel=0.04, abs=0)
+
+
+def test_distances_of_long_codes(rng):
+    for code in udfast.ternary(20), udfast.butterfly(4096), udfast.butterfly(384):
+        assert min_distance(code) == quick_min_distance(code) == 2
+    shuffled = rng.permutation(udfast.ternary(7).matrix, axis=1)
+    assert min_distance(3 * shuffled) == 6
+    assert min_distance(np.hstack([shuffled, shuffled[:, :1] + shuffled[:, 1:2]])) == 0
+    assert min_distance(np.kron([[1, 1], [1, -1]], udfast.butterfly(5).matrix)) == math.sqrt(8)
+
+
+def test_long_codes_overflow_to_inf_and_never_to_nan():
+    for code in udfast.butterfly(4096, 9000), udfast.ternary(9):
+        low, high = union_bound(code, [-40, 22])
+        assert low == math.inf
+        assert 0 < high < 1e-6
+
+
+def test_refusals(rng):
+    dense = rng.integers(-1, 2, (32, 71))
+    assert quick_min_distance(udfast.Code(dense)) is None
+    with pytest.raises(ValueError, match="32 chips and 71 users has no plan"):
+        min_distance(dense)
+    with pytest.raises(ValueError, match="32 chips and 71 users has no plan"):
+        union_bound(dense, 10)
+    with pytest.raises(ValueError, match="up to 4096 chips"):
+        union_bound(udfast.ternary(20), 10)
+    with pytest.raises(ValueError, match="must be finite"):
+        union_bound([[1]], np.nan)
+    with pytest.raises(ValueError, match="no Eb/N0"):
+        union_bound([[0, 0]], 3)
+
+
+def test_ctrl_c(rng):
+    wide, narrow = rng.integers(-9, 10, (20, 39)), rng.integers(-1, 2, (12, 22))
+    with interrupted(0.5):
+        min_distance(wide)
+    with interrupted(0.5):
+        union_bound(narrow, 10)
