@@ -12,6 +12,10 @@ LEAST_VARIANCE = 1e-6  # for entries of size 1; less would leave the covariance 
 MAX_CHIP, MAX_VARIANCE = 1e50, 1e100  # so far apart that an erased chip's value cannot matter
 
 
+def nanoseconds(chips: int, users: int) -> float:
+    return (users + chips) * (chips**2 + 50)
+
+
 class PdaDetector(Detector):
     algorithm = "probabilistic data association"
     needs_noise_var = True
@@ -22,7 +26,7 @@ class PdaDetector(Detector):
         largest = abs(matrix.dense().astype(np.float64)).max(axis=1)
         self._least_variance = LEAST_VARIANCE * np.maximum(largest, 1) ** 2
         self._decode = simd_kernel("pda").decode
-        self.nanoseconds = (users + chips) * (chips**2 + 50)
+        self.nanoseconds = nanoseconds(chips, users)
 
     def run(self, chunk: Chunk) -> bool:
         if (y := unit_chips(chunk, chunk.amplitude, MAX_CHIP)) is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from udfast._algebra.peeling import Step, can_peel, peel
 from udfast._algebra.sparse import SparseRows
+from udfast._detectors.decomposition import Decomposition, decompose
 from udfast._types import Array, Floats, Matrix
 from udfast._work.progress import Progress
 
@@ -42,6 +43,7 @@ class Signatures:
         self.name = name
         self.chips, self.users = shape
         self._build = build
+        self._plans: dict[float, Decomposition | None] = {}
 
     def entries(self) -> Array:
         """The dense matrix in any integer type, which may be far below int64's size."""
@@ -105,6 +107,16 @@ class Signatures:
         if self.chips > MAX_EXACT_CHIPS or not self.has_exact_chips:
             return False
         return self.users - int(np.linalg.matrix_rank(self.columns)) <= MAX_SEARCH_SURPLUS
+
+    def decomposition(self, max_nanoseconds: float) -> Decomposition | None:
+        """Each budget has its own, so that no result depends on the calls before it."""
+        if max_nanoseconds not in self._plans and self.has_exact_chips:
+            self._plans[max_nanoseconds] = decompose(self.sparse, max_nanoseconds=max_nanoseconds)
+        return self._plans.get(max_nanoseconds)
+
+    @property
+    def is_planned(self) -> bool:
+        return bool(self._plans)
 
     @cached_property
     def peeling_steps(self) -> list[Step] | None:

@@ -42,9 +42,9 @@ def _entry_energy(signatures: Floats) -> float:
     return float(squares[squares <= OUTLIER * typical].mean())
 
 
-def nanoseconds(chips: int, users: int) -> float:
-    """Under heavy noise. Weak noise takes far less."""
-    return float(10 * (chips + users) * 2 ** min(users / 3, 16))
+def typical_nanoseconds(chips: int, users: int) -> float:
+    """Fitted to random and structured matrices of 6 to 48 users, at noise of sigma 1."""
+    return float(30 * (chips + users) * 2 ** (users / 6))
 
 
 class SphereDetector(Detector):
@@ -52,7 +52,8 @@ class SphereDetector(Detector):
 
     def __init__(self, signatures: Floats) -> None:
         self._signatures, self._entry_energy = signatures, _entry_energy(signatures)
-        self.nanoseconds = nanoseconds(*reversed(signatures.shape))
+        users, chips = signatures.shape
+        self.nanoseconds = 10 * (chips + users) * 2 ** min(users / 3, 16)  # under heavy noise
 
     def run(self, chunk: Chunk) -> bool:
         if (y := unit_chips(chunk, chunk.amplitude)) is None:

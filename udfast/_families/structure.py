@@ -50,14 +50,14 @@ class Structure(Signatures):
         return None
 
     def general_detector(self, method: str) -> Detector | None:
-        algorithm = table.cheapest_algorithm(self, method)
-        return algorithm.build(self, method) if algorithm else None
+        offer = table.cheapest_offer(self, method)
+        return offer.build() if offer else None
 
     def offers(self, method: str) -> bool:
         return bool(
             method in self.own_methods
             or self.own_detector(method)
-            or table.any_algorithm(self, method)
+            or table.has_algorithm(self, method)
         )
 
     def _offered_methods(self, quickly: bool = False) -> Iterator[str]:
