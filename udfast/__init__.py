@@ -19,6 +19,8 @@ from udfast._constructors import (
     singh,
     ternary,
 )
+from udfast._design.bound import union_bound
+from udfast._design.distance import min_distance
 from udfast._design.largest import largest_codes, max_users
 from udfast._design.search import find_code
 from udfast._library import get_include, get_library_dir
@@ -57,6 +59,7 @@ __all__ = [
     "max_users",
     "mean_comparisons",
     "mean_counted_comparisons",
+    "min_distance",
     "plot_matrix",
     "read_curves",
     "recursive",
@@ -65,6 +68,7 @@ __all__ = [
     "ternary",
     "to_bits",
     "to_symbols",
+    "union_bound",
     "verify",
 ]
 __version__ = "0.1.0"
