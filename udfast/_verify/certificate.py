@@ -217,7 +217,7 @@ def steps_hold(checker: Checker, steps: Sequence[Step], poll: Poll) -> bool:
 
 
 def check_certificate(
-    matrix: ArrayLike | Code, certificate: Certificate | str | os.PathLike[str]
+    matrix: ArrayLike | Code | Any, certificate: Certificate | str | os.PathLike[str]
 ) -> bool:
     """Checks that a certificate alone proves a matrix UD, with code apart from the prover's.
 

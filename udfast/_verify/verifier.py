@@ -2,9 +2,7 @@
 
 import hashlib
 import math
-import numbers
 import os
-import time
 from typing import Any
 
 import numpy as np
@@ -26,16 +24,6 @@ CHECKPOINT_VERSION = 1
 MAX_DENSE_DIGEST = 2**27  # entries
 
 
-def _deadline(timeout: Any) -> float:
-    if timeout is None:
-        return math.inf
-    if isinstance(timeout, bool) or not isinstance(timeout, numbers.Real):
-        raise TypeError(f"timeout must be a number of seconds, not {timeout!r:.60}")
-    if not float(timeout) >= 0:
-        raise ValueError(f"timeout must be at least 0 seconds, not {timeout}")
-    return time.perf_counter() + float(timeout)
-
-
 def _digest(rows: SparseRows) -> str:
     """Of the dense int64 rows, as in stored checkpoints, unless those would be vast."""
     digest = hashlib.sha256()
@@ -51,7 +39,7 @@ def _digest(rows: SparseRows) -> str:
 
 
 def verify(
-    matrix_or_code: ArrayLike | Code,
+    matrix_or_code: ArrayLike | Code | Any,
     *,
     method: str = "auto",
     timeout: float | None = None,
@@ -100,7 +88,7 @@ def verify(
     >>> abs(verify([[1, 2, 3, 7]]).witness).tolist()
     [1, 1, 1, 0]
     """
-    deadline, workers = _deadline(timeout), (_checks.thread_count(threads), executor)
+    deadline, workers = _checks.deadline(timeout), (_checks.thread_count(threads), executor)
     check_executor(executor)
     _checks.choice("method", method, METHODS)
     rows = rows_of(matrix_or_code)
