@@ -1,5 +1,8 @@
 """Unique decodability and certificates, straight from their definitions, in Python's integers."""
 
+import functools
+import itertools
+
 import numpy as np
 
 
@@ -28,3 +31,30 @@ def proves(matrix, steps):
             return False
         in_play.remove(user)
     return not in_play
+
+
+def after_butterflies(matrix, butterflies):
+    """The rows on the users still in play, with zeros elsewhere, and those users; None if false."""
+    rows = np.array(matrix, dtype=object)
+    in_play = set(range(rows.shape[1]))
+    for user, r, s in butterflies:
+        if not (0 <= r < len(rows) and 0 <= s < len(rows)):
+            return None
+        a, b = rows[r].copy(), rows[s] * (s != r)
+        if {j for j in in_play if (a[j] + b[j]) % 2} != {user}:
+            return None
+        in_play.remove(user)
+        rows[s], rows[r] = (a - b) // 2, (a + b) // 2
+        rows[:, user] = 0
+    return rows, sorted(in_play)
+
+
+@functools.cache
+def _nonzero_differences(users):
+    return np.array([d for d in itertools.product((-1, 0, 1), repeat=users) if any(d)])
+
+
+def witnesses(matrix):
+    """All of them, for a matrix of small entries."""
+    differences = _nonzero_differences(matrix.shape[1])
+    return differences[~(differences @ matrix.T).any(axis=1)]

@@ -30,3 +30,39 @@ def assert_refutes(matrix, verdict):
     assert verdict.unique is False
     assert set(verdict.witness.tolist()) - {0} in ({1}, {-1}, {1, -1})
     assert not any(np.array(matrix, dtype=object) @ verdict.witness.astype(object))
+
+
+def with_butterflies(matrix, count, rng):
+    """Replaces two rows by their sum and difference, and adds a user, ``count`` times."""
+    for _ in range(count):
+        r, s = rng.choice(len(matrix), 2, replace=False)
+        matrix = np.pad(matrix, ((0, 0), (0, 1)))
+        matrix[r], matrix[s] = matrix[r] + matrix[s], matrix[r] - matrix[s]
+        matrix[r, -1] = 1
+    return matrix
+
+
+def shuffled_sparse(code, rng):
+    """A SciPy matrix, in time and memory that are linear in the nonzeros."""
+    matrix = code.to_sparse().astype(np.int8)[rng.permutation(code.chips)]
+    matrix.indices = rng.permutation(code.users).astype(matrix.indices.dtype)[matrix.indices]
+    matrix.has_sorted_indices = False
+    matrix.data *= rng.choice(np.array([-1, 1], np.int8), code.users)[matrix.indices]
+    return matrix
+
+
+def random_band(chips, users, rng):
+    """Each user is on 8 consecutive chips, with entries up to 7."""
+    matrix = np.zeros((chips, users), np.int64)
+    for user, first in enumerate(rng.integers(chips - 7, size=users)):
+        matrix[first : first + 8, user] = rng.integers(-7, 8, 8)
+    return matrix
+
+
+def run_stage(stage):
+    """What a stage returns in the end."""
+    while True:
+        try:
+            next(stage)
+        except StopIteration as end:
+            return end.value

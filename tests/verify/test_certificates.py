@@ -78,8 +78,11 @@ def test_empty_and_out_of_range_steps_prove_nothing(steps):
         (VERSION_1.replace("[2,0,", "[2,64,"), "exponent"),
         (VERSION_1.replace("[0],[1]]", "[0],[1.5]]"), "weight must be an integer"),
         (VERSION_1.replace("[0],[1]]", "[0],[1,1]]"), "one weight"),
-        (VERSION_1.replace('"version": 1', '"version": 2'), "upgrade udfast"),
+        (VERSION_1.replace('"version": 1', '"version": 3'), "upgrade udfast"),
+        (VERSION_1.replace('"version": 1', '"version": 2'), "has no 'butterflies'"),
+        ("[" * 100_000, "damaged"),
     ],
+    ids=lambda value: value[-20:],
 )
 def test_a_bad_file_is_named(text, message):
     Path("bad.json").write_text(text)

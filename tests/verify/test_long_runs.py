@@ -1,9 +1,7 @@
 """Timeouts, Ctrl-C, checkpoints, threads and executors."""
 
-import _thread
 import json
 import multiprocessing
-import threading
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -13,6 +11,7 @@ import udfast
 from udfast._verify import exhaustive_search, lattice_search, search
 from udfast._work import workers
 
+from support.interrupts import interrupted
 from support.puzzles import assert_refutes, planted, random_ternary
 
 ENDLESS = {"auto": random_ternary(50, 125), "exhaustive": random_ternary(30, 44)}
@@ -31,12 +30,12 @@ def small_tasks(monkeypatch):
 def interrupt_after(tasks, monkeypatch):
     record, calls = search.Frontier.record, iter(range(1, 10**9))
 
-    def interrupted(*arguments):
+    def record_or_stop(*arguments):
         if next(calls) % tasks == 0:
             raise KeyboardInterrupt
         record(*arguments)
 
-    monkeypatch.setattr(search.Frontier, "record", interrupted)
+    monkeypatch.setattr(search.Frontier, "record", record_or_stop)
 
 
 @each_method
@@ -56,11 +55,8 @@ def test_peeling_obeys_the_timeout():
 @each_method
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_stops_the_search(method, threads):
-    timer = threading.Timer(0.5, _thread.interrupt_main)
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
+    with interrupted(0.5):
         udfast.verify(ENDLESS[method], method=method, threads=threads, timeout=60)
-    timer.join()
 
 
 @each_method

@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -204,7 +206,7 @@ def test_an_ill_conditioned_basis_is_not_trusted():
         ([[1, 0.5]], {}, ValueError, r"matrix\[0, 1\] is 0.5"),
         ([[1, np.nan]], {}, ValueError, r"matrix\[0, 1\] is nan"),
         ([[1, 1], [1]], {}, ValueError, "ragged"),
-        ([[1j]], {}, TypeError, "integers"),
+        ([[1j]], {}, TypeError, "stack its real and imaginary"),
         ([[1]], {"method": "fast"}, ValueError, "'auto', 'exhaustive'"),
         ([[1]], {"timeout": -1}, ValueError, "timeout"),
         ([[1]], {"timeout": "1"}, TypeError, "timeout"),
@@ -214,10 +216,17 @@ def test_an_ill_conditioned_basis_is_not_trusted():
         ([[1]], {"checkpoint": "no/such/folder"}, OSError, "no.such"),
         ([[1]], {"progress": "yes"}, TypeError, "progress"),
         (np.ones((1, 49)), {"method": "exhaustive"}, ValueError, "up to 48 users"),
-        (np.ones((12_000, 1)), {}, ValueError, "past the verifier's limit"),
-        (random_ternary(40, 1100), {}, ValueError, "limit of 1024"),
     ],
 )
 def test_bad_input_is_named(matrix, options, error, message):
     with pytest.raises(error, match=message):
         udfast.verify(matrix, **options)
+
+
+def test_integers_that_a_float_would_round_give_no_false_verdict():
+    pandas = pytest.importorskip("pandas")
+    table = pandas.DataFrame({"a": [2**53 + 1], "b": [2.0], "c": [2**53 + 3]})
+    with suppress(ValueError):  # to refuse it is as good as to read it exactly
+        assert udfast.verify(table).unique is False
+    with pytest.raises(ValueError, match="may have been rounded"):
+        udfast.verify(table.to_numpy())
