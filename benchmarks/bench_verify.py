@@ -15,24 +15,29 @@ PEER_SECONDS = 120
 Peer = Callable[[np.ndarray, float], bool | None]
 
 
-def shuffled(code: udfast.Code) -> np.ndarray:
-    rng = np.random.default_rng(0)
-    rows, columns = rng.permutation(code.chips), rng.permutation(code.users)
-    return np.ascontiguousarray(code.matrix[np.ix_(rows, columns)]) * rng.choice(
-        [-1, 1], code.users
-    )
+def shuffled(matrix: np.ndarray) -> np.ndarray:
+    rng, (chips, users) = np.random.default_rng(0), matrix.shape
+    mixed = np.ascontiguousarray(matrix[np.ix_(rng.permutation(chips), rng.permutation(users))])
+    return mixed * rng.choice([-1, 1], users)
 
 
 def random_ternary(*shape: int) -> np.ndarray:
     return np.random.default_rng(1).integers(-1, 2, shape)
 
 
-def prove(matrix: np.ndarray, method: str = "auto") -> None:
-    assert udfast.verify(matrix, method=method, progress=False).unique
+def prove(matrix: np.ndarray, method: str = "auto", unique: bool = True) -> None:
+    assert udfast.verify(matrix, method=method, progress=False).unique is unique
 
 
-def against(what: str, matrix: np.ndarray, peers: list[Peer], target: float) -> None:
-    (ours,) = best_seconds(partial(prove, matrix))
+def against(
+    what: str,
+    matrix: np.ndarray,
+    peers: list[Peer],
+    target: float | None,
+    unique: bool = True,
+    peer_seconds: float = PEER_SECONDS,
+) -> None:
+    (ours,) = best_seconds(partial(prove, matrix, unique=unique), rounds=3)
     times = {}
     for peer in peers:
         try:
@@ -41,9 +46,9 @@ def against(what: str, matrix: np.ndarray, peers: list[Peer], target: float) -> 
             skipped(f"{what}, {peer.__name__}", f"{error.name} is not installed")
             return
         start = time.perf_counter()
-        verdict = peer(matrix, PEER_SECONDS)
-        assert verdict is not False
-        times[peer.__name__ + ("" if verdict else " gave up at")] = time.perf_counter() - start
+        verdict = peer(matrix, peer_seconds)
+        assert verdict in (unique, None)
+        times[peer.__name__ + " gave up at" * (verdict is None)] = time.perf_counter() - start
     note = ", ".join(
         f"{name} {seconds:.3g} s" for name, seconds in {"udfast": ours, **times}.items()
     )
@@ -60,9 +65,9 @@ def alone(
 
 def run() -> None:
     highs, cp_sat, fpylll = peer_verifiers.highs, peer_verifiers.cp_sat, peer_verifiers.fpylll
-    against("the paper's 256x575, shuffled", shuffled(udfast.ternary(8)), [highs], 10)
-    alone("the paper's 1024x2303, shuffled", shuffled(udfast.ternary(10)), 2, None, "auto")
-    alone("the paper's 4096x9215, shuffled", shuffled(udfast.ternary(12)), 60, 2000, "auto")
+    against("the paper's 256x575, shuffled", shuffled(udfast.ternary(8).matrix), [highs], 10)
+    alone("the paper's 1024x2303, shuffled", shuffled(udfast.ternary(10).matrix), 2, None, "auto")
+    alone("the paper's 4096x9215, shuffled", shuffled(udfast.ternary(12).matrix), 60, 2000, "auto")
     against("Chang-Weldon 32x112", udfast.chang_weldon(5).matrix, [highs, cp_sat], 100)
     against("random 24x44", random_ternary(24, 44), [highs], 100)
     against("random 32x71", random_ternary(32, 71), [fpylll], 1)
