@@ -9,6 +9,7 @@ import pytest
 
 import udfast
 from udfast import read_curves, simulate
+from udfast._simulation import plots
 
 CODE = udfast.ternary(2)
 
@@ -48,6 +49,20 @@ def test_each_code_runs_the_methods_that_it_has(udfast_command):
     ]
 
 
+def test_the_bound_is_printed_and_drawn_for_each_code(udfast_command, monkeypatch):
+    pytest.importorskip("matplotlib")
+    drawn = []
+    monkeypatch.setattr(plots, "save_figure", lambda ax, path: drawn.extend(ax.lines))
+    command = "ber ternary:2 butterfly:4:8 -m fda,ml --ebn0 11,8 --bound --plot ber.png"
+    out = udfast_command(*command.split()).out
+    lines = {line.get_label(): line for line in drawn}
+    for code in (CODE, udfast.butterfly(4, 8)):
+        assert f"      11   {udfast.union_bound(code, 11):.3e}\n" in out
+        bound = lines[f"{code.name}, union bound"]
+        assert bound.get_ydata() == pytest.approx(udfast.union_bound(code, bound.get_xdata()))
+        assert bound.get_color() == lines[f"{code.name}, ML"].get_color()
+
+
 def test_matrices_of_one_size_are_named_by_their_files(udfast_command):
     Path("a.txt").write_text("1 2 4\n1 0 0\n")
     Path("b.txt").write_text("1 3 9\n1 0 0\n")
@@ -65,6 +80,8 @@ def test_matrices_of_one_size_are_named_by_their_files(udfast_command):
         ("--ebn0 0:nan", "takes numbers"),
         ("--ebn0 0:inf", "limit"),
         ("--channel rayleigh --sampling conditional", "only for the channel 'awgn'"),
+        ("--channel rayleigh --bound", "--bound holds only"),
+        ("--amplitude 1,1,1,1,1,1,1,0 --bound", "--bound holds only"),
         ("--channel rician", "invalid choice"),
         ("--amplitude 1,2", "8 users"),
         ("--amplitude loud", "--amplitude"),

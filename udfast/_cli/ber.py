@@ -3,28 +3,26 @@
 import argparse
 import dataclasses
 import itertools
-import math
 import os
 import warnings
-from decimal import Decimal, DecimalException
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from udfast._backend import backend
-from udfast._cli import codes, options
+import numpy as np
+
+from udfast._cli import ber_report, codes, options
+from udfast._cli.ber_points import points_for
 from udfast._code import Code, detector_of
+from udfast._design.distance import union_bound
 from udfast._files.matlab import scipy_io
 from udfast._simulation import plots
 from udfast._simulation.amplitudes import Amplitudes
 from udfast._simulation.channels import NAMED_CHANNELS
 from udfast._simulation.curve import Curve, csv_text, is_mat_name, save_curves
-from udfast._simulation.run import MAX_POINTS, MAX_WORDS, MIN_ERRORS, SAMPLINGS, Simulation
-from udfast._simulation.throughput import seconds_per_vector
+from udfast._simulation.run import MAX_WORDS, MIN_ERRORS, SAMPLINGS, Simulation
+from udfast._types import Floats
 
-DEFAULT_POINTS = 10
-CONDITIONAL_POINTS = 15
-FADING_STEP_DB = 3  # there the BER falls by only a decade in 10 dB
-FIRST_SIGMA = 0.6  # where the BER of a UD overloaded code, with chips 2 apart, is near 0.1
+BOUND_POINTS = 101  # enough for a smooth line
 
 
 def add_parser(subparsers: Any) -> None:
@@ -86,6 +84,9 @@ def add_parser(subparsers: Any) -> None:
         "--csv", metavar="FILE", help="save all curves, as CSV or .mat; - prints only the CSV"
     )
     parser.add_argument("--plot", metavar="FILE", help="draw all curves: .png, .pdf, .svg or .eps")
+    parser.add_argument(
+        "--bound", action="store_true", help="print and draw the union bound on ML's error rate"
+    )
     options.add_work_flags(parser)
 
 
@@ -94,39 +95,6 @@ def count(text: str) -> int:
     if not (value := float(text)).is_integer():
         raise ValueError(text)
     return int(value)
-
-
-def _expand(item: str) -> list[float]:
-    """A value, or a range in MATLAB's notation."""
-    try:
-        parts = [Decimal(part) for part in item.replace("\u2212", "-").split(":")]
-        if len(parts) == 1:
-            return [float(parts[0])]
-        first, step, last = parts if len(parts) != 2 else (parts[0], Decimal(1), parts[1])
-        # Clipped, because making an integer of 1e999990 takes minutes.
-        steps = math.floor(max(Decimal(-1), min((last - first) / step, Decimal(MAX_POINTS))))
-    except (DecimalException, ValueError, OverflowError):
-        raise ValueError(
-            f"--ebn0 takes numbers, first:last or first:step:last, not {item!r}"
-        ) from None
-    # 8:16:2 would be the single point 8, which nobody means.
-    if steps < 0 or (len(parts) == 3 and steps == 0 and first != last):
-        raise ValueError(f"--ebn0 {item} takes no step; write a range as first:step:last")
-    if steps >= MAX_POINTS:
-        raise ValueError(f"--ebn0 {item} has more than the limit of {MAX_POINTS} points")
-    return [float(first + index * step) for index in range(steps + 1)]
-
-
-def _points(args: argparse.Namespace, code: Code, amplitudes: Amplitudes) -> list[float]:
-    if args.ebn0:
-        items = " ".join(args.ebn0).replace(",", " ").split()
-        return [value for item in items for value in _expand(item)]
-    first, noise_var = 0, code.noise_var(0, amplitude=amplitudes.relative)
-    if code.users > code.chips and noise_var > 0:
-        first = math.floor(10 * math.log10(noise_var / FIRST_SIGMA**2))
-    length = DEFAULT_POINTS if args.sampling == "plain" else CONDITIONAL_POINTS
-    step = FADING_STEP_DB if NAMED_CHANNELS[args.channel].fades else 1
-    return [float(first + step * index) for index in range(length)]
 
 
 def _checkpoints(path: str | None, curves: int) -> list[str | None]:
@@ -148,23 +116,6 @@ def _check_outputs(args: argparse.Namespace) -> None:
         options.check_writable(path)
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise ValueError("--csv, --plot and --checkpoint must name different files")
-
-
-def _throughput(code: Code, curve: Curve) -> str:
-    ebn0_db = sorted(curve.ebn0_db.tolist())[len(curve.ebn0_db) * 2 // 3]
-    seconds = seconds_per_vector(code, curve.method, ebn0_db, curve.channel, curve.amplitude)
-    rate = _with_prefix(code.users / seconds, "bit/s", {"G": 1e9, "M": 1e6, "k": 1e3, "": 1})
-    duration = _with_prefix(seconds, "s", {"": 1, "m": 1e-3, "u": 1e-6, "n": 1e-9})
-    return (
-        f"Decoding throughput: {rate}, {duration} a vector "
-        f"(at {ebn0_db:g} dB, one thread, {backend()})"
-    )
-
-
-def _with_prefix(value: float, unit: str, prefixes: dict[str, float]) -> str:
-    rounded = float(f"{value:.3g}")
-    prefix = next((name for name, size in prefixes.items() if rounded >= size), [*prefixes][-1])
-    return f"{rounded / prefixes[prefix]:.3g} {prefix}{unit}"
 
 
 class _Entry(NamedTuple):
@@ -209,13 +160,13 @@ def _pairs(entries: list[_Entry], methods: list[str]) -> list[tuple[_Entry, str 
     ]
 
 
-def _simulations(args: argparse.Namespace) -> list[tuple[str, Simulation]]:
-    pairs = _pairs(_entries(args), " ".join(args.method or []).replace(",", " ").split())
+def _simulations(args: argparse.Namespace, entries: list[_Entry]) -> list[tuple[str, Simulation]]:
+    pairs = _pairs(entries, " ".join(args.method or []).replace(",", " ").split())
     simulations, seed = [], args.seed
     for (entry, method), path in zip(pairs, _checkpoints(args.checkpoint, len(pairs)), strict=True):
         simulation = Simulation(
             entry.code,
-            _points(args, entry.code, entry.amplitudes),
+            points_for(args, entry.code, entry.amplitudes),
             method=method,
             channel=args.channel,
             amplitude=entry.amplitudes.given,
@@ -230,9 +181,20 @@ def _simulations(args: argparse.Namespace) -> list[tuple[str, Simulation]]:
     return simulations
 
 
+def _bound(args: argparse.Namespace, entry: _Entry) -> tuple[Floats, Floats]:
+    """The code's points and a fine grid between them, in order, and the bound at each."""
+    if args.channel != "awgn" or not entry.amplitudes.are_equal:
+        raise ValueError("--bound holds only for the channel awgn and equal amplitudes")
+    points = points_for(args, entry.code, entry.amplitudes)
+    grid = np.union1d(points, np.linspace(min(points), max(points), BOUND_POINTS))
+    return grid, np.asarray(union_bound(entry.code, grid))
+
+
 def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
-    simulations = _simulations(args)
+    entries = _entries(args)
+    simulations = _simulations(args, entries)
+    bounds = {entry.name: _bound(args, entry) for entry in entries if args.bound}
     curves: list[Curve] = []
     with options.scheduler_client(args.scheduler) as executor:
         for name, simulation in simulations:
@@ -244,15 +206,16 @@ def run(args: argparse.Namespace) -> int:
                     print(f"\n{curve}" if curves else curve, flush=True)
             curves.append(curve)
             if args.csv != "-":
-                print(_throughput(simulation.code, curve), flush=True)
+                print(ber_report.throughput(simulation.code, curve), flush=True)
 
+    if args.csv != "-":
+        for name, bound in bounds.items():
+            curve = next(curve for curve in curves if curve.code == name)
+            print(f"\n{ber_report.bound_table(curve, *bound)}")
     if args.csv == "-":
         print(csv_text(curves), end="")
     elif args.csv is not None:
         save_curves(curves, args.csv)
     if args.plot is not None:
-        ax = plots.new_axes()
-        for curve in curves:
-            curve.plot(ax)
-        plots.save_figure(ax, args.plot)
+        ber_report.draw(curves, bounds, args.plot)
     return 0
