@@ -61,6 +61,13 @@ def test_names_stay_text(curve):
 
 
 @pytest.mark.usefixtures("_figures")
+def test_a_long_name_stays_within_the_axes(curve):
+    ax = dataclasses.replace(curve, code="folder/" * 400).plot()
+    ax.figure.canvas.draw()
+    assert ax.get_legend().get_window_extent().width < ax.get_window_extent().width
+
+
+@pytest.mark.usefixtures("_figures")
 def test_a_plot_shows_rates_intervals_and_bounds(curve):
     ax = curve.plot(c="red", label="mine")
     line, bound = ax.lines[0], ax.lines[-1]

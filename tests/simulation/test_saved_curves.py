@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 import udfast
 from udfast import read_curves, simulate
-from udfast._simulation.curve import csv_text, save_curves
 from udfast._simulation.reading import curves_in
+from udfast._simulation.writing import csv_text, save_curves
 
 SAMPLES = Path(__file__).parent / "samples"
 CODE = udfast.ternary(2)
@@ -56,6 +56,12 @@ def test_a_mat_file_holds_doubles_with_a_row_for_each_point(curves):
     assert structs[0, 0]["user_errors"].dtype == np.float64
     np.testing.assert_array_equal(structs[0, 0]["user_errors"], curves[0].user_errors)
     np.testing.assert_array_equal(structs[0, 0]["ber"], curves[0].ber[:, None])
+
+
+def test_a_mat_file_takes_any_name(curves):
+    pytest.importorskip("scipy")
+    dataclasses.replace(curves[0], code="é\0\udcff\r").to_csv("odd.mat")
+    assert read_curves("odd.mat")[0].code == r"é\x00\udcff\r"
 
 
 def test_files_of_format_1_open_whole():

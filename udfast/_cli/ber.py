@@ -13,13 +13,15 @@ import numpy as np
 from udfast._cli import ber_report, codes, options
 from udfast._cli.ber_points import points_for
 from udfast._code import Code, detector_of
-from udfast._design.distance import union_bound
+from udfast._design.bound import union_bound
 from udfast._files.matlab import scipy_io
 from udfast._simulation import plots
 from udfast._simulation.amplitudes import Amplitudes
+from udfast._simulation.arguments import MAX_WORDS, MIN_ERRORS, SAMPLINGS
 from udfast._simulation.channels import NAMED_CHANNELS
-from udfast._simulation.curve import Curve, csv_text, is_mat_name, save_curves
-from udfast._simulation.run import MAX_WORDS, MIN_ERRORS, SAMPLINGS, Simulation
+from udfast._simulation.curve import Curve
+from udfast._simulation.run import Simulation
+from udfast._simulation.writing import csv_text, is_mat_name, save_curves
 from udfast._types import Floats
 
 BOUND_POINTS = 101  # enough for a smooth line
@@ -105,13 +107,15 @@ def _checkpoints(path: str | None, curves: int) -> list[str | None]:
     return [path, *(f"{stem}-{number}{suffix}" for number in range(2, curves + 1))]
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
+def _check_outputs(args: argparse.Namespace, checkpoints: list[str | None]) -> None:
     """Fails before the simulation, not after it."""
+    if args.bound and args.csv == "-" and args.plot is None:
+        raise ValueError("--csv - prints only the curves, so --bound needs --plot there")
     if args.plot is not None:
         plots.figure_format(args.plot)
     if args.csv is not None and is_mat_name(args.csv):
         scipy_io()
-    paths = [path for path in (args.csv, args.plot, args.checkpoint) if path not in (None, "-")]
+    paths = [path for path in (args.csv, args.plot, *checkpoints) if path not in (None, "-")]
     for path in paths:
         options.check_writable(path)
     if len({Path(path).resolve() for path in paths}) < len(paths):
@@ -162,8 +166,10 @@ def _pairs(entries: list[_Entry], methods: list[str]) -> list[tuple[_Entry, str 
 
 def _simulations(args: argparse.Namespace, entries: list[_Entry]) -> list[tuple[str, Simulation]]:
     pairs = _pairs(entries, " ".join(args.method or []).replace(",", " ").split())
+    checkpoints = _checkpoints(args.checkpoint, len(pairs))
+    _check_outputs(args, checkpoints)
     simulations, seed = [], args.seed
-    for (entry, method), path in zip(pairs, _checkpoints(args.checkpoint, len(pairs)), strict=True):
+    for (entry, method), path in zip(pairs, checkpoints, strict=True):
         simulation = Simulation(
             entry.code,
             points_for(args, entry.code, entry.amplitudes),
@@ -182,16 +188,16 @@ def _simulations(args: argparse.Namespace, entries: list[_Entry]) -> list[tuple[
 
 
 def _bound(args: argparse.Namespace, entry: _Entry) -> tuple[Floats, Floats]:
-    """The code's points and a fine grid between them, in order, and the bound at each."""
+    """The code's points in order, with a fine grid between them for a plot, and the bound at each."""
     if args.channel != "awgn" or not entry.amplitudes.are_equal:
         raise ValueError("--bound holds only for the channel awgn and equal amplitudes")
     points = points_for(args, entry.code, entry.amplitudes)
-    grid = np.union1d(points, np.linspace(min(points), max(points), BOUND_POINTS))
+    between = np.linspace(min(points), max(points), 0 if args.plot is None else BOUND_POINTS)
+    grid = np.union1d(points, between)
     return grid, np.asarray(union_bound(entry.code, grid))
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_outputs(args)
     entries = _entries(args)
     simulations = _simulations(args, entries)
     bounds = {entry.name: _bound(args, entry) for entry in entries if args.bound}

@@ -1,13 +1,14 @@
 """The Eb/N0 points of ``udfast ber``: from ``--ebn0``, or chosen to suit the code."""
 
 import argparse
+import itertools
 import math
 from decimal import Decimal, DecimalException
 
 from udfast._code import Code
 from udfast._simulation.amplitudes import Amplitudes
+from udfast._simulation.arguments import MAX_POINTS
 from udfast._simulation.channels import NAMED_CHANNELS
-from udfast._simulation.run import MAX_POINTS
 
 DEFAULT_POINTS = 10
 CONDITIONAL_POINTS = 15
@@ -26,20 +27,21 @@ def _expand(item: str) -> list[float]:
         steps = math.floor(max(Decimal(-1), min((last - first) / step, Decimal(MAX_POINTS))))
     except (DecimalException, ValueError, OverflowError):
         raise ValueError(
-            f"--ebn0 takes numbers, first:last or first:step:last, not {item!r}"
+            f"--ebn0 takes numbers, first:last or first:step:last, not {item!r:.60}"
         ) from None
     # 8:16:2 would be the single point 8, which nobody means.
     if steps < 0 or (len(parts) == 3 and steps == 0 and first != last):
-        raise ValueError(f"--ebn0 {item} takes no step; write a range as first:step:last")
+        raise ValueError(f"--ebn0 {item:.60} takes no step; write a range as first:step:last")
     if steps >= MAX_POINTS:
-        raise ValueError(f"--ebn0 {item} has more than the limit of {MAX_POINTS} points")
+        raise ValueError(f"--ebn0 {item:.60} has more than the limit of {MAX_POINTS} points")
     return [float(first + index * step) for index in range(steps + 1)]
 
 
 def points_for(args: argparse.Namespace, code: Code, amplitudes: Amplitudes) -> list[float]:
     if args.ebn0:
-        items = " ".join(args.ebn0).replace(",", " ").split()
-        return [value for item in items for value in _expand(item)]
+        items = " ".join(args.ebn0).replace(",", " ").split() or [""]
+        values = (value for item in items for value in _expand(item))
+        return list(itertools.islice(values, MAX_POINTS + 1))  # enough to be refused
     first, noise_var = 0, code.noise_var(0, amplitude=amplitudes.relative)
     if code.users > code.chips and noise_var > 0:
         first = math.floor(10 * math.log10(noise_var / FIRST_SIGMA**2))

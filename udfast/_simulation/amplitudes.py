@@ -23,7 +23,13 @@ class Amplitudes(NamedTuple):
         largest = float(np.max(given))
         if largest == 0:
             raise ValueError("every amplitude is 0, so no user sends anything")
-        return cls(given, largest, given / largest, np.flatnonzero(np.equal(given, 0)))
+        relative = given / largest
+        if np.any((relative > 0) & (relative < _checks.MIN_AMPLITUDE)):
+            raise ValueError(
+                f"an amplitude is below {_checks.MIN_AMPLITUDE:g} times the largest; "
+                "use 0 for a silent user"
+            )
+        return cls(given, largest, relative, np.flatnonzero(np.equal(given, 0)))
 
     @property
     def are_equal(self) -> bool:

@@ -1,4 +1,4 @@
-"""Conditional sampling: noise given that it reaches 1 on some chip. See docs/simulation.md."""
+"""Conditional sampling: noise given that it reaches 1 on some chip. See docs/rare-errors.md."""
 
 import math
 
@@ -15,6 +15,7 @@ from udfast._verify import verify
 # On a UD code, these are right whenever the noise stays below 1 on every chip.
 SAFE_BELOW_ONE = ("fda", "ml", "peel")
 VERIFY_SECONDS = 30
+MIN_WEIGHT = 1e-280  # leaves room to divide by the words and the users
 
 
 def _refusal(reason: str) -> ValueError:
@@ -51,6 +52,16 @@ def _log_chip_stays_inside(sigma: float) -> float:
 def event_probability(sigma: float, chips: int) -> float:
     """The probability that the noise on at least one chip is 1 or more in size."""
     return -math.expm1(chips * _log_chip_stays_inside(sigma))
+
+
+def weight_at(ebn0_db: float, noise_var: float, chips: int) -> float:
+    weight = event_probability(math.sqrt(noise_var), chips)
+    if weight < MIN_WEIGHT:
+        raise ValueError(
+            f"at {ebn0_db:g} dB errors are too rare for a float: the BER is below "
+            f"{MIN_WEIGHT:g}; leave that point out"
+        )
+    return weight
 
 
 def _tail(rng: np.random.Generator, start: float, count: int) -> Floats:

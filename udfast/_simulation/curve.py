@@ -1,25 +1,20 @@
 """The result of a simulation."""
 
-import io
 import os
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from udfast._files.matlab import scipy_io
 from udfast._simulation.intervals import ber_interval
 from udfast._simulation.plots import plot_rates
-from udfast._simulation.text import printable, table_text, write_text
+from udfast._simulation.text import printable
+from udfast._simulation.writing import FORMAT, csv_text, point_rows, save_curves
 from udfast._types import Floats, Integers
-from udfast._work.atomic import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMAT = 2  # of pickles, CSV and .mat files; 1 had no channel and no amplitude
-MAT_VARIABLE = "curves"
 ARRAY_TYPES = {
     "ebn0_db": np.float64,
     "words": np.int64,
@@ -28,18 +23,6 @@ ARRAY_TYPES = {
     "squared_errors": np.int64,
     "weight": np.float64,
 }
-CSV_POINT_COLUMNS = (
-    "ebn0_db",
-    "ber",
-    "ber_low",
-    "ber_high",
-    "words",
-    "word_errors",
-    "bit_errors",
-    "squared_errors",
-    "weight",
-)
-CSV_CURVE_COLUMNS = ("code", "chips", "users", "method", "sampling", "seed")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -272,7 +255,7 @@ class Curve:
             f"{'Eb/N0 dB':>8} {'BER':>11}  {'95% interval':^22} {'words':>14} "
             f"{'wrong words':>11} {'bit errors':>11}",
         ]
-        for db, ber, low, high, words, wrong, errors, *_ in self._points():
+        for db, ber, low, high, words, wrong, errors, *_ in point_rows(self):
             rate = f"{ber:.3e}" if errors else f"< {high:.1e}"
             lines.append(
                 f"{db:>8g} {rate:>11}  {low:>9.2e} to {high:<9.2e} {words:>14,} "
@@ -281,9 +264,6 @@ class Curve:
         return "\n".join(lines)
 
     __repr__ = __str__
-
-    def _points(self) -> Iterable[tuple[Any, ...]]:
-        return zip(*(getattr(self, name).tolist() for name in CSV_POINT_COLUMNS), strict=True)
 
     def _plain(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -319,49 +299,3 @@ def _conditions(curve: Curve) -> list[str]:
 def label_of(curve: Curve) -> str:
     method = curve.method.upper() if curve.method in ("fda", "ml", "pda") else curve.method
     return ", ".join([curve.code, method, *_conditions(curve)])
-
-
-def _spaced(numbers: Any) -> str:
-    return " ".join(map(str, np.ravel(numbers).tolist()))
-
-
-def csv_text(curves: Iterable[Curve]) -> str:
-    """A column keeps its place in every later format."""
-    rows: list[Sequence[object]] = [
-        (*CSV_POINT_COLUMNS, *CSV_CURVE_COLUMNS, "format", "user_errors", "amplitude", "channel")
-    ]
-    for curve in curves:
-        setup = [getattr(curve, name) for name in CSV_CURVE_COLUMNS]
-        amplitude = _spaced(curve.amplitude)
-        for point, errors in zip(curve._points(), curve.user_errors, strict=True):
-            rows.append((*point, *setup, FORMAT, _spaced(errors), amplitude, curve.channel))
-    return table_text(rows)
-
-
-def _mat_fields(curve: Curve) -> dict[str, Any]:
-    """Numbers are doubles, with which MATLAB can calculate, and points run down the columns."""
-    names = {name: getattr(curve, name) for name in ("code", "method", "channel", "sampling")}
-    numbers = {name: getattr(curve, name) for name in ("chips", "users", "amplitude")}
-    numbers |= {name: getattr(curve, name)[:, None] for name in CSV_POINT_COLUMNS}
-    numbers |= {"user_errors": curve.user_errors, "user_ber": curve.user_ber, "format": FORMAT}
-    seed = float(curve.seed) if curve.seed <= 2**53 else str(curve.seed)
-    return names | {"seed": seed} | {name: np.asarray(numbers[name], float) for name in numbers}
-
-
-def is_mat_name(path: "str | os.PathLike[str]") -> bool:
-    return os.fsdecode(path).lower().endswith(".mat")
-
-
-def save_curves(curves: Sequence[Curve], path: "str | os.PathLike[str]") -> None:
-    """As CSV, or under a name that ends in .mat as a MATLAB struct array."""
-    if not is_mat_name(path):
-        write_text(path, csv_text(curves))
-        return
-    records = [_mat_fields(curve) for curve in curves]
-    structs = np.empty(len(records), dtype=[(name, object) for name in records[0]])
-    for index, record in enumerate(records):
-        structs[index] = tuple(record.values())
-    contents = io.BytesIO()  # SciPy seeks, which a pipe cannot
-    scipy_io().savemat(contents, {MAT_VARIABLE: structs})
-    with atomic_write(path) as file:
-        file.write(contents.getbuffer())

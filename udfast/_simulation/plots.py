@@ -1,6 +1,7 @@
 """BER curves and matrices, drawn with Matplotlib."""
 
 import os
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ BER_AXES, CURVE_LINE = "udfast-ber", "udfast-curve"
 MARKERS = "osD^PX*h<>"  # the curves stay apart in print; "v" is kept for bounds
 CURVE_INCHES = (5.4, 4.0)
 DOTS_PER_INCH = 200
+LABEL_WIDTH, LABEL_LINES = 60, 4
 MAX_CELLS_WITH_BORDERS = 72
 MAX_PIXELS = 2048  # on a side; finer detail is lost in the picture, and costs GBs
 
@@ -32,8 +34,9 @@ def _matplotlib(module: str) -> Any:
 
 
 def literal(text: object) -> str:
-    """Keeps a name from being read as mathtext, or hidden for a leading underscore."""
-    escaped = printable(text).replace("$", r"\$")
+    """Keeps a name from being read as mathtext, hidden for a leading underscore, or too wide."""
+    lines = textwrap.wrap(printable(text), LABEL_WIDTH, max_lines=LABEL_LINES)
+    escaped = "\n".join(lines).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 

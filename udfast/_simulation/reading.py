@@ -14,13 +14,13 @@ import numpy as np
 
 from udfast._files import matlab
 from udfast._files.lines import text_encoding
-from udfast._simulation.curve import ARRAY_TYPES, FORMAT, MAT_VARIABLE, Curve, _unpickle
+from udfast._simulation.arguments import MAX_SEED_DIGITS
+from udfast._simulation.curve import ARRAY_TYPES, Curve, _unpickle
 from udfast._simulation.text import unescape_formula
+from udfast._simulation.writing import FORMAT, MAT_VARIABLE, NAMES
 
 MAX_BYTES = 2**28
 HEAD_BYTES = 128  # enough to tell the encoding, and within the header
-MAX_DIGITS = 4000  # of a seed
-NAMES = ("code", "method", "sampling", "channel")
 WHOLE_SETTINGS = ("chips", "seed", "format")
 FORMAT_1_IMPLIES = {"channel": "awgn", "amplitude": "1"}
 COLUMNS = (*ARRAY_TYPES, *NAMES, *WHOLE_SETTINGS, "amplitude", "users", "bit_errors")
@@ -63,7 +63,7 @@ def _whole(text: str) -> int:
     """Also as 1.00E+07, which a spreadsheet makes of it; but 5.000 may be five thousand."""
     number = Decimal(text)
     is_doubtful = re.fullmatch(r"[1-9]\d{0,2}\.000", text)
-    if is_doubtful or number.adjusted() > MAX_DIGITS or number != number.to_integral_value():
+    if is_doubtful or number.adjusted() > MAX_SEED_DIGITS or number != number.to_integral_value():
         raise ValueError(text)
     return int(number)
 

@@ -9,85 +9,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from udfast import _checks
-from udfast._algebra.sparse import is_sparse
-from udfast._code import Code, structure_of
+from udfast._code import Code
+from udfast._simulation import resuming
 from udfast._simulation.amplitudes import Amplitudes
+from udfast._simulation.arguments import (
+    MAX_WORDS,
+    MIN_ERRORS,
+    SAMPLINGS,
+    checked_code,
+    checked_count,
+    checked_points,
+    checked_seed,
+)
 from udfast._simulation.channels import GainFunction, channel_of
-from udfast._simulation.conditional import check_conditional, event_probability
+from udfast._simulation.conditional import check_conditional, weight_at
 from udfast._simulation.curve import Curve
 from udfast._simulation.link import Link
 from udfast._simulation.receivers import Method, Receiver
 from udfast._simulation.schedule import Point, Schedule
 from udfast._simulation.spreading import Counts, Spreader
 from udfast._simulation.text import printable
-from udfast._work.checkpoint import Checkpoint
 from udfast._work.progress import Progress
 from udfast._work.workers import run_schedule
 
-SAMPLINGS = ("plain", "conditional")
-MIN_ERRORS, MAX_WORDS = 100, 10_000_000
-MAX_POINTS, MAX_DB, MAX_COUNT = 1000, 200, 10**18
-MIN_WEIGHT = 1e-280  # leaves room to divide by the words and the users
 REPORT_SECONDS = 0.05
-CHECKPOINT_VERSION = 2
-VERSION_1_IMPLIES = {"channel": "awgn", "amplitude": 1.0}
-
-
-def _count(name: str, value: Any) -> int:
-    return _checks.whole_number(name, value, 1, MAX_COUNT)
-
-
-def _points(ebn0_db: ArrayLike) -> list[float]:
-    too_many = ValueError(f"ebn0_db has more than the limit of {MAX_POINTS} points")
-    if isinstance(ebn0_db, range) and ebn0_db[MAX_POINTS:]:
-        raise too_many
-    values = np.atleast_1d(_checks.real_array("ebn0_db", ebn0_db))
-    if values.ndim > 1 or values.size == 0:
-        raise ValueError(
-            "ebn0_db must be one-dimensional and hold at least one value, "
-            f"but has shape {values.shape}"
-        )
-    if values.size > MAX_POINTS:
-        raise too_many
-    if (wrong := ~(abs(values.astype(float)) <= MAX_DB)).any():
-        entry = _checks.first_entry("ebn0_db", values, wrong)
-        raise ValueError(f"{entry}, but must be from -{MAX_DB} to {MAX_DB} dB")
-    return [float(value) for value in values]
-
-
-def _as_code(code: Any) -> Code:
-    if not (isinstance(code, Code | np.ndarray | list | tuple) or is_sparse(code)):
-        raise TypeError(
-            f"code must be a Code, such as udfast.ternary(4), or a matrix, not {code!r:.60}"
-        )
-    result = code if isinstance(code, Code) else Code(code)
-    if result.noise_var(0) == 0:
-        raise ValueError("the matrix is all zeros, so its bits have no energy and no Eb/N0")
-    return result
-
-
-def _weight(link: Link, ebn0_db: float) -> float:
-    weight = event_probability(math.sqrt(link.noise_var(ebn0_db)), link.spreader.code.chips)
-    if weight < MIN_WEIGHT:
-        raise ValueError(
-            f"at {ebn0_db:g} dB errors are too rare for a float: the BER is below "
-            f"{MIN_WEIGHT:g}; leave that point out"
-        )
-    return weight
-
-
-def _checkpoint(path: Any, setup: dict[str, Any]) -> Checkpoint:
-    return Checkpoint(path, "simulation", CHECKPOINT_VERSION, setup)
-
-
-def _stored_default(code: Code, checkpoint: Any) -> str | None:
-    """A run goes on with the default method that it began with, though the code has gained "ml"."""
-    stored = _checkpoint(checkpoint, {}).read()
-    if stored is None or not stored["state"].get("by_default", True):  # version 1 does not say
-        return None
-    method: str = stored["setup"].get("method")
-    is_outdated = method in ("peel", "pda") and structure_of(code).default_method == "ml"
-    return method if is_outdated else None
 
 
 class Simulation:
@@ -107,19 +52,20 @@ class Simulation:
         seed: int | None,
         checkpoint: "str | os.PathLike[str] | None",
     ) -> None:
-        self.code = _as_code(code)
-        values = _points(ebn0_db)
-        errors = None if min_errors is None else _count("min_errors", min_errors)
-        words = _count("max_words", max_words)
+        self.code = checked_code(code)
+        values = checked_points(ebn0_db)
+        errors = None if min_errors is None else checked_count("min_errors", min_errors)
+        words = checked_count("max_words", max_words)
         self._sampling = _checks.choice("sampling", sampling, SAMPLINGS)
         fresh_seed = int.from_bytes(os.urandom(4))  # short enough to survive a spreadsheet
-        first_seed = fresh_seed if seed is None else _checks.whole_number("seed", seed, 0)
+        given_seed = None if seed is None else checked_seed(seed)
+        first_seed = fresh_seed if given_seed is None else given_seed
         amplitudes = Amplitudes.checked(amplitude, self.code.users)
         if self.code.noise_var(0, amplitude=amplitudes.relative) == 0:
             raise ValueError("the users who are not silent have no energy, and so no Eb/N0")
         self._by_default = method is None
         if self._by_default:
-            method = _stored_default(self.code, checkpoint)
+            method = resuming.stored_default(self.code, checkpoint)
         receiver, medium = Receiver(self.code, method, amplitudes), channel_of(channel)
         self.link = Link(
             Spreader(self.code), medium, receiver, sampling == "conditional", first_seed
@@ -127,7 +73,9 @@ class Simulation:
         self._weights = [1.0] * len(values)
         if self.link.conditional:
             check_conditional(receiver, medium)
-            self._weights = [_weight(self.link, value) for value in values]
+            self._weights = [
+                weight_at(value, self.link.noise_var(value), self.code.chips) for value in values
+            ]
 
         setup = {
             "code": f"{self.code.chips}x{self.code.users} {self.link.spreader.digest[:32]}",
@@ -139,33 +87,15 @@ class Simulation:
             "max_words": words,
             "sampling": sampling,
         }
-        self._checkpoint = _checkpoint(checkpoint, setup)
+        self._checkpoint = resuming.checkpoint_at(checkpoint, setup)
         tallies = [(0, Counts.none(self.code.users))] * len(values)
-        if (state := self._checkpoint.load(VERSION_1_IMPLIES)) is not None:
-            tallies = self._resume(state, seed is not None)
+        if stored := resuming.stored_progress(self._checkpoint, given_seed):
+            self.link.seed, tallies = stored
         points = [Point(*point) for point in zip(values, tallies, strict=True)]
         self._schedule = Schedule(self.code, points, errors or math.inf, words)
 
-    def _resume(self, state: dict[str, Any], seed_is_given: bool) -> list[tuple[int, Counts]]:
-        if seed_is_given and state["seed"] != self.link.seed:
-            raise ValueError(
-                f"the checkpoint {self._checkpoint.path} is of another set-up, with seed "
-                f"{state['seed']} and not {self.link.seed}; it is left as it is; "
-                "name another file, or give no seed"
-            )
-        self.link.seed = state["seed"]
-        tallies = []
-        for point in state["points"]:
-            point["user_errors"] = np.array(point["user_errors"], dtype=np.int64)
-            tallies.append((point.pop("blocks"), Counts(**point)))
-        return tallies
-
     def _state(self) -> dict[str, Any]:
-        points = [
-            {"blocks": blocks, **counts._asdict(), "user_errors": counts.user_errors.tolist()}
-            for blocks, counts in (point.tally for point in self._schedule.points)
-        ]
-        return {"seed": self.link.seed, "by_default": self._by_default, "points": points}
+        return resuming.state_of(self.link.seed, self._by_default, self._schedule.points)
 
     def run(self, threads: int, executor: Any, progress: bool | None) -> None:
         threads, schedule = _checks.thread_count(threads), self._schedule
