@@ -188,7 +188,7 @@ def _simulations(args: argparse.Namespace, entries: list[_Entry]) -> list[tuple[
 
 
 def _bound(args: argparse.Namespace, entry: _Entry) -> tuple[Floats, Floats]:
-    """The code's points in order, with a fine grid between them for a plot, and the bound at each."""
+    """The code's points in order, with more between them for a plot, and the bound at each."""
     if args.channel != "awgn" or not entry.amplitudes.are_equal:
         raise ValueError("--bound holds only for the channel awgn and equal amplitudes")
     points = points_for(args, entry.code, entry.amplitudes)
