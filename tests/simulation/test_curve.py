@@ -68,6 +68,15 @@ def test_a_long_name_stays_within_the_axes(curve):
 
 
 @pytest.mark.usefixtures("_figures")
+def test_the_legend_hides_no_point():
+    for channel, points in (("awgn", range(11)), ("rayleigh", [0, 20, 40])):
+        ax = udfast.simulate([[1]], points, channel=channel, max_words=10**6, seed=1).plot()
+    ax.figure.canvas.draw()
+    drawn = ax.transData.transform(np.vstack([line.get_xydata() for line in ax.lines]))
+    assert ax.get_legend().get_window_extent().count_contains(drawn) == 0
+
+
+@pytest.mark.usefixtures("_figures")
 def test_a_plot_shows_rates_intervals_and_bounds(curve):
     ax = curve.plot(c="red", label="mine")
     line, bound = ax.lines[0], ax.lines[-1]

@@ -88,7 +88,7 @@ def _prepare(ax: "Axes") -> None:
 
 def _legend(ax: "Axes") -> None:
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="lower left", fontsize="small", framealpha=1)
+        ax.legend(loc="best", fontsize="small", framealpha=1)
 
 
 def plot_rates(ax: "Axes | None", name: str, points: Floats, style: dict[str, Any]) -> "Axes":
