@@ -60,6 +60,20 @@ def test_the_c_example_runs_with_no_variable_set(flags):
 
 
 @needs_compiler
+def test_the_program_in_the_manual_runs(flags):
+    page = (EXAMPLES.parent / "embedding.md").read_text("utf-8")
+    program, own_matrix = re.findall(r"^```c\n(.*?)^```", page, re.S | re.M)
+    with_matrix = re.sub(r"int32_t status = .*", own_matrix, program).replace("< 8", "< 3")
+    for text, code in [
+        (program, udfast.ternary(2)),
+        (with_matrix, udfast.Code([[1, 2, 0], [0, 1, -3]])),
+    ]:
+        Path("main.c").write_text(text)
+        printed = output_of(build_program("main.c", flags)).split()
+        assert [*map(int, printed)] == code.decode(EXAMPLE_Y[: code.chips], "ml").tolist()
+
+
+@needs_compiler
 def test_a_c_program_gives_the_known_answers(flags, calls):
     program, calls = build_program(REPLAY, flags), [*calls, *matrix_calls()]
     check_replay([program], calls, env=NO_VARIABLES)
@@ -109,10 +123,7 @@ def test_the_library_names_nothing_of_python(library):
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("readelf"), reason="needs readelf")
 def test_the_library_needs_only_the_c_runtime(library):
     needed = re.findall(r"\(NEEDED\).*\[(\w+)", output_of("readelf", "--dynamic", library))
-    sanitizers = re.findall(r"libasan", os.environ.get("LD_PRELOAD", "")) and [
-        "libasan",
-        "libubsan",
-    ]
+    sanitizers = ["libasan", "libubsan"] if "libasan" in os.environ.get("LD_PRELOAD", "") else []
     assert "libc" in needed
     assert set(needed) <= {"libc", "libm", "ld", *sanitizers}
 

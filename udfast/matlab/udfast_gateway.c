@@ -19,6 +19,7 @@ enum { KEPT_DECODERS = 8, MAX_ENTRIES = 1 << 26, DEFAULT_METHOD = -1 };
 typedef struct {
     udfast_decoder *decoder;
     udfast_workspace *work;
+    int default_method;
     size_t rows, bytes;
     void *key;
 } Kept;
@@ -167,19 +168,31 @@ static udfast_decoder *decoder_of_matrix(const mxArray *matrix) {
     return decoder;
 }
 
-/* The library builds the two recursive families itself. The other names stand for a matrix. */
+/* The library builds the two recursive families itself. For any other name, this is NULL. */
 static udfast_decoder *decoder_of_name(const char *name) {
     const int8_t one_user = 1;
-    udfast_decoder *decoder;
+    udfast_decoder *decoder = NULL;
     int size;
     char rest;
     if (sscanf(name, "ternary:%4d%c", &size, &rest) == 1 && size > 0)
         check(api->decoder_new_ternary(size, &decoder));
     else if (sscanf(name, "mashayekhi:%4d%c", &size, &rest) == 1 && size > 0)
         check(api->decoder_new(&one_user, 1, 1, size, &decoder));
-    else
-        decoder = decoder_of_matrix(doubles("code", apply("udfast_matrix", mxCreateString(name))));
     return decoder;
+}
+
+static int has_fda(const Kept *code) {
+    return !api->decode_f64(code->decoder, code->work, UDFAST_FDA, NULL, 0, 1.0, NULL, 0, 0, NULL);
+}
+
+/* The library takes any small UD matrix that starts with ones for a seed, but ML serves that
+ * better than the FDA. A code of the recursion has the second row 1, ..., 1, 0, -1, ..., -1. */
+static int has_recursive_row(const mxArray *matrix) {
+    const size_t chips = mxGetM(matrix), users = mxGetN(matrix), middle = users / 2;
+    const double *columns = (const double *)mxGetData(matrix);
+    for (size_t user = 0; user < users; user++)
+        if (chips < 2 || columns[user * chips + 1] != (user < middle) - (user > middle)) return 0;
+    return 1;
 }
 
 static void release(Kept *slot) {
@@ -211,12 +224,17 @@ static const Kept *decoder_for(const mxArray *code) {
     }
 
     if (place == KEPT_DECODERS) {
-        udfast_decoder *decoder = name ? decoder_of_name(name) : decoder_of_matrix(code);
-        Kept made = {decoder, NULL, rows, bytes, NULL};
+        Kept made = {name ? decoder_of_name(name) : NULL, NULL, UDFAST_FDA, rows, bytes, NULL};
+        if (!made.decoder) {
+            if (name) code = doubles("code", apply("udfast_matrix", mxCreateString(name)));
+            made.decoder = decoder_of_matrix(code);
+            if (!has_recursive_row(code)) made.default_method = UDFAST_ML;
+        }
         if (api->workspace_new(made.decoder, &made.work) || !(made.key = malloc(bytes))) {
             release(&made);
             check(UDFAST_NO_MEMORY);
         }
+        if (!has_fda(&made)) made.default_method = UDFAST_ML;
         memcpy(made.key, key, bytes);
         release(&kept[--place]);
         kept[place] = made;
@@ -228,21 +246,6 @@ static const Kept *decoder_for(const mxArray *code) {
 }
 
 /* Decoding */
-
-static int has_fda(const Kept *code) {
-    return !api->decode_f64(code->decoder, code->work, UDFAST_FDA, NULL, 0, 1.0, NULL, 0, 0, NULL);
-}
-
-/* The library takes any small UD matrix that starts with ones for a seed, but ML serves that
- * better. A code of the recursion has the second row 1, ..., 1, 0, -1, ..., -1. */
-static int default_method(const Kept *code) {
-    const int users = api->users(code->decoder), middle = users / 2;
-    if (!has_fda(code) || code->rows == 1) return UDFAST_ML;
-    for (int user = 0; code->rows && user < users; user++)
-        if (((const double *)code->key)[user * code->rows + 1] != (user < middle) - (user > middle))
-            return UDFAST_ML;
-    return UDFAST_FDA;
-}
 
 /* Octave would copy a result made by mxCreateNumericMatrix, but not one of its own. */
 static mxArray *zeros(size_t rows, size_t columns, const char *class_name) {
@@ -270,7 +273,7 @@ static mxArray *run(const Kept *code, Request request) {
         REFUSE("y is %.0fx%.0f, but needs a row for each of the code's %d chips%s",
                (double)mxGetM(request.y), (double)vectors, (int)chips,
                vectors == chips ? "; vectors are columns, so pass y.'" : "");
-    if (request.method == DEFAULT_METHOD) request.method = default_method(code);
+    if (request.method == DEFAULT_METHOD) request.method = code->default_method;
     if (request.method == UDFAST_FDA && !has_fda(code))
         REFUSE("the FDA serves only the recursive codes; use 'ml' for this matrix");
 
