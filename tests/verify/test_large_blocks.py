@@ -74,7 +74,8 @@ def test_a_band(rng):
     matrix = random_band(200, 400, rng)
     verdict = decided(shuffled(matrix, rng))
     assert (verdict.unique, verdict.method) == (True, "decomposition")
-    assert decided(planted(matrix, 200, rng)).unique is False
+    verdict = decided(planted(matrix, 200, rng))
+    assert (verdict.unique, verdict.method) == (False, "decomposition")
 
 
 def test_very_wide_and_very_tall_matrices():

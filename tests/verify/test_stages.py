@@ -11,7 +11,12 @@ from udfast._algebra.peeling import echelon_of
 from udfast._algebra.plan import find_plan
 from udfast._algebra.sparse import SparseRows
 from udfast._verify import columns, lattice_basis
-from udfast._verify.decomposition_search import _witness, decomposition_search
+from udfast._verify.decomposition_search import (
+    _witness,
+    decomposition_search,
+    heavy_users,
+    search_by_cases,
+)
 from udfast._verify.lattice_search import LatticeSearch
 from udfast._verify.stage import Block
 
@@ -36,6 +41,13 @@ def by_plan(matrix):
     return says_ud(matrix, run_stage(decomposition_search(rows, no_poll)))
 
 
+def by_cases(matrix):
+    matrix = np.column_stack([matrix, 2**20 * np.eye(len(matrix), 1, dtype=int)])  # in no witness
+    is_fixed = np.isin(np.arange(matrix.shape[1]), range(min(3, matrix.shape[1] // 2)))
+    stage = search_by_cases(SparseRows.from_dense(matrix), is_fixed, no_poll)
+    return says_ud(matrix, run_stage(stage))
+
+
 def by_echelon(matrix):
     basis = witness_lattice(matrix, no_poll, echelon_of(matrix, no_poll))
     if len(basis) == 0:
@@ -46,7 +58,7 @@ def by_echelon(matrix):
     return outcome.witness is None or says_ud(matrix, outcome.witness)
 
 
-@pytest.mark.parametrize("stage", [by_plan, by_echelon])
+@pytest.mark.parametrize("stage", [by_plan, by_cases, by_echelon])
 def test_thousands_of_small_matrices_agree_with_brute_force(stage, rng):
     verdicts = []
     for _ in range(2000):
@@ -72,6 +84,15 @@ def test_plans_with_users_taken_out_agree_with_the_lattice(rng):
         assert unique == by_echelon(matrix)
         outcomes.append((unique, any(len(part.taken_out) for part in plan.blocks)))
     assert min(outcomes.count((True, True)), outcomes.count((False, True))) > 10
+
+
+def test_only_columns_that_far_outweigh_the_rest_are_fixed():
+    def heavy(*row):
+        return np.flatnonzero(heavy_users(SparseRows.from_dense(np.array([row])))).tolist()
+
+    assert heavy(1, -90, 2, 1, 2, 30, 3) == [1, 5]
+    assert heavy(1, 2, 3, 4, 5) == heavy(1, 1, 50, 50, 50, 50) == heavy(7) == []
+    assert heavy(1, 1, 1, 99, 2**62, 2**62) == [3]  # the sum of those two would overflow
 
 
 def test_plans_of_changed_codes_agree_with_the_exhaustive_search(rng):

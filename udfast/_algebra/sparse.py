@@ -51,6 +51,14 @@ class SparseRows:
             self.places[order], self.row_numbers()[order], self.entries[order], self.shape[::-1]
         )
 
+    def columns(self, is_kept: Array) -> "SparseRows":
+        """The matrix of the marked columns alone."""
+        inside, numbers = is_kept[self.places], np.cumsum(is_kept) - 1
+        shape = self.shape[0], int(np.count_nonzero(is_kept))
+        return SparseRows.from_sorted(
+            self.row_numbers()[inside], numbers[self.places[inside]], self.entries[inside], shape
+        )
+
     def dense(self) -> Matrix:
         matrix = np.zeros(self.shape, np.int64)
         matrix[self.row_numbers(), self.places] = self.entries

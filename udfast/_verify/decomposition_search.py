@@ -1,10 +1,11 @@
 """Decides a block by its decomposition plan, in which every chip must close at 0."""
 
 import itertools
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from udfast._algebra.plan import MAX_PAIRS, BlockPlan, find_plan
+from udfast._algebra.plan import MAX_PAIRS, MAX_TAKEN_OUT, BlockPlan, Plan, find_plan
 from udfast._algebra.sparse import SparseRows
 from udfast._kernels.plan_solutions import find_word
 from udfast._types import Array
@@ -15,26 +16,22 @@ NANOSECONDS_A_PAIR = 40
 ORDERING_PAIRS = 100_000  # the least that the choice of an order costs, in pairs
 LEAST_PAIRS_A_USER, MOST_PAIRS_A_USER, GROWTH = 128, 2048, 8
 MAX_LIGHTEST_CHIP = 24  # users; the first chip to close must tell apart the words of its own
+MAX_HEAVY_USERS, HEAVY_RATIO = 3, 4  # a heavy column outweighs all the others by this ratio
+MAX_HEAVY_WEIGHT = 2**60  # the sum of the heavy columns fits int64
 
 
-def _witness(plan: BlockPlan, poll: Poll) -> Array | None:
-    """Tries each value of the users taken out, up to the sign of the whole."""
-    root, shifts = plan.first_state[-2], plan.shifts[:, plan.level_chips]
-    count = len(plan.taken_out)
+def _cases(count: int) -> Iterator[Array]:
+    """The values of some users, up to the sign of the whole. Zeros come first."""
     for case in itertools.islice(itertools.product((-1, 0, 1), repeat=count), 3**count // 2, None):
-        levels = plan.level_values + np.array(case, np.int64) @ shifts
-        d = np.zeros(plan.users.shape[1], np.int64)
-        # The root's first state is the zero word, which only a user taken out can make a witness.
-        if find_word(plan, (levels == 0).view(np.uint8), root + (not any(case)), d):
-            d[plan.taken_out] = case
-            return d
-        poll()
-    return None
+        yield np.array(case, np.int64)
 
 
-def decomposition_search(rows: SparseRows, poll: Poll) -> Stage:
+def _plan(
+    rows: SparseRows, poll: Poll, target: Array | None = None
+) -> Generator[Work, None, Plan | None]:
     """Asks for a plan within a growing budget, so that a small plan costs little to find."""
-    lightest = int(np.diff(rows.starts).min())
+    sizes = np.diff(rows.starts)
+    lightest = int(min(sizes[sizes > 0], default=0))
     if lightest > MAX_LIGHTEST_CHIP:
         return None
     most = min(max(MAX_PAIRS, MOST_PAIRS_A_USER * rows.width), 4 * MAX_PAIRS)
@@ -42,15 +39,84 @@ def decomposition_search(rows: SparseRows, poll: Poll) -> Stage:
     while True:
         budget = min(budget, most)
         yield Work(budget + ORDERING_PAIRS, "pairs of states", NANOSECONDS_A_PAIR)
-        plan = find_plan(rows, differences=True, bound=0, max_pairs=budget, poll=poll)
-        if plan is not None:
-            break
-        if budget == most:
-            return None
+        plan = find_plan(
+            rows,
+            differences=True,
+            bound=0,
+            target=target,
+            take_out=MAX_TAKEN_OUT if target is None else 0,
+            max_pairs=budget,
+            poll=poll,
+        )
+        if plan is not None or budget == most:
+            return plan
         budget *= GROWTH
+
+
+def _witness(plan: BlockPlan, poll: Poll) -> Array | None:
+    """Tries each value of the users taken out."""
+    root, shifts = plan.first_state[-2], plan.shifts[:, plan.level_chips]
+    for case in _cases(len(plan.taken_out)):
+        levels = plan.level_values + case @ shifts
+        d = np.zeros(plan.users.shape[1], np.int64)
+        # The root's first state is the zero word, which only a user taken out can make a witness.
+        if find_word(plan, (levels == 0).view(np.uint8), root + (not case.any()), d):
+            d[plan.taken_out] = case
+            return d
+        poll()
+    return None
+
+
+def decomposition_search(rows: SparseRows, poll: Poll) -> Stage:
+    """One plan serves all the values of the users that it takes out."""
+    plan = yield from _plan(rows, poll)
+    if plan is None:
+        return None
     d = np.zeros(rows.width, np.int64)
     for part in plan.blocks:
         if (witness := _witness(part, poll)) is not None:
             d[part.users[0]] = witness
             break
+    return d
+
+
+def _solution(rows: SparseRows, plan: Plan, target: Array) -> Array | None:
+    """A d of -1, 0 and +1 with C d = target, from the plan for that target."""
+    if target[np.diff(rows.starts) == 0].any():
+        return None
+    d = np.zeros(rows.width, np.int64)
+    for part in plan.blocks:
+        word = np.zeros(part.users.shape[1], np.int64)
+        is_met = part.level_values == target[part.chips[0, part.level_chips]]
+        if not find_word(part, is_met.view(np.uint8), part.first_state[-2], word):
+            return None
+        d[part.users[0]] = word
+    return d
+
+
+def heavy_users(rows: SparseRows) -> Array:
+    """Marks the few users whose columns far outweigh the rest, as an added column often does."""
+    weights = np.bincount(rows.places, abs(rows.entries.astype(float)), rows.width)
+    usual = np.sort(weights)[-MAX_HEAVY_USERS - 1 :][0]
+    return (weights > HEAVY_RATIO * usual) & (weights < MAX_HEAVY_WEIGHT)
+
+
+def search_by_cases(rows: SparseRows, is_fixed: Array, poll: Poll) -> Stage:
+    """Makes a plan for each value of the fixed users, so that their size loosens no bound."""
+    if not is_fixed.any():
+        return None
+    rest, fixed = rows.columns(~is_fixed), rows.columns(is_fixed).dense()
+    d = np.zeros(rows.width, np.int64)
+    for case in itertools.islice(_cases(fixed.shape[1]), 1, None):
+        target = -(fixed @ case)
+        plan = yield from _plan(rest, poll, target)
+        if plan is None:
+            return None
+        if (solution := _solution(rest, plan, target)) is not None:
+            d[is_fixed], d[~is_fixed] = case, solution
+            return d
+    witness = yield from decomposition_search(rest, poll)
+    if witness is None:
+        return None
+    d[~is_fixed] = witness
     return d

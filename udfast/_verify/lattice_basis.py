@@ -70,8 +70,7 @@ def witness_in_a_part(rows: SparseRows, poll: Poll) -> Stage:
         if 2 * size > users:
             break
         yield reduction_work(chips, size)
-        part, inside = np.zeros((chips, size), np.int64), rows.places < size
-        part[rows.row_numbers()[inside], rows.places[inside]] = rows.entries[inside]
+        part = rows.columns(np.arange(users) < size).dense()
         with suppress(OverflowError):
             d = at_a_glance(reduced_basis(part, poll))
             if d is not None and d.any():

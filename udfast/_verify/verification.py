@@ -13,7 +13,7 @@ from udfast._algebra.peeling import can_peel
 from udfast._algebra.sparse import SparseRows
 from udfast._types import Array, Matrix
 from udfast._verify.columns import short_witness, trivial_witness
-from udfast._verify.decomposition_search import decomposition_search
+from udfast._verify.decomposition_search import decomposition_search, heavy_users, search_by_cases
 from udfast._verify.exhaustive_search import ExhaustiveSearch
 from udfast._verify.lattice_basis import at_a_glance, reduction, reduction_work, witness_in_a_part
 from udfast._verify.lattice_search import LatticeSearch
@@ -152,10 +152,12 @@ class Verification:
         """The stages that decide some matrices quickly, and give up on the others."""
         if len(block.users) <= SMALL_BLOCK:
             return []
+        rows, poll = block.rows, self._poll_stage
         return [
-            ("columns", block, short_witness(block.rows)),
-            ("decomposition", block, decomposition_search(block.rows, self._poll_stage)),
-            ("lattice", block, witness_in_a_part(block.rows, self._poll_stage)),
+            ("columns", block, short_witness(rows)),
+            ("decomposition", block, search_by_cases(rows, heavy_users(rows), poll)),
+            ("decomposition", block, decomposition_search(rows, poll)),
+            ("lattice", block, witness_in_a_part(rows, poll)),
         ]
 
     def _race(self, stages: Iterable[tuple[str, Block, Stage]], seconds: float = math.inf) -> None:
