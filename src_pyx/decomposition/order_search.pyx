@@ -3,16 +3,15 @@
 The effort is in proportion to the cost of the best plan so far, up to a limit.
 """
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from decomposition.greedy_order cimport find_order
+from decomposition.misfits cimport score_misfits, take_greatest
 from decomposition.pool cimport Pool, allocate, release_all
 from decomposition.recipes cimport CHIP_RULES, FEWEST_USERS, SWEEP, Order, Recipe, allocate_order
 from decomposition.types cimport (
-    DONE, MAX_TAKEN_OUT, NO_MEMORY, OVER_BUDGET, PAIRS_PER_STATE, Block, Lines, Request,
-    user_values,
+    DONE, MAX_TAKEN_OUT, NO_MEMORY, OVER_BUDGET, PAIRS_PER_STATE, Block, Request, user_values
 )
 
 
@@ -20,9 +19,9 @@ cdef enum:
     MIN_STEPS = 1_000_000  # of a whole matrix; a step takes a few nanoseconds
     MAX_STEPS = 25_000_000
     STEPS_PER_USER = 2000  # beyond MAX_STEPS, so that one order of a huge matrix can finish
-    STEPS_PER_PAIR = 2
-    MAX_OVERLAP_STEPS = 50_000_000
+    STEPS_PER_PAIR = 16  # listing the pairs takes about as long
     RESTARTS = 90
+    SUSPECTS = 3
     # Estimates are upper bounds. Those that exceed the budget by more than this are not built.
     OVERESTIMATE = 256
     BOUNDED_OVERESTIMATE = 1 << 24
@@ -80,95 +79,43 @@ cdef bint attempt(OrderSearch* search, Recipe recipe) noexcept nogil:
     return True
 
 
-cdef int take_greatest(double* scores, int count) noexcept nogil:
-    cdef int best = 0, index
-    for index in range(count):
-        if scores[index] > scores[best]:
-            best = index
-    scores[best] = -INFINITY
-    return best
-
-
-cdef inline int length(Lines lines, int index) noexcept nogil:
-    return lines.starts[index + 1] - lines.starts[index]
-
-
-cdef void score_strangers(
-    const Block* block, int chip, int max_weight, int32_t* overlaps, double* scores
-) noexcept nogil:
-    """A user is a stranger in a chip if it misses chips that most of the others there have."""
-    cdef Lines rows = block.rows, columns = block.columns
-    cdef int at, inner, user, members = 0, phase
-    cdef double usual = 0, own, majority
-    for phase in range(4):  # count the overlaps, add them up, compare each user, and clear them
-        for at in range(rows.starts[chip], rows.starts[chip + 1]):
-            user, own = rows.places[at], 0
-            if length(columns, user) > max_weight:
-                continue
-            members += phase == 0
-            for inner in range(columns.starts[user], columns.starts[user + 1]):
-                if phase == 0:
-                    overlaps[columns.places[inner]] += 1
-                elif phase == 3:
-                    overlaps[columns.places[inner]] = 0
-                elif 2 * overlaps[columns.places[inner]] > members:
-                    majority = 2.0 * overlaps[columns.places[inner]] / members - 1
-                    own += majority if phase == 2 else majority / overlaps[columns.places[inner]]
-            if phase == 1:
-                usual += own
-            elif phase == 2:
-                scores[user] = max(scores[user], usual - own)
-
-
-cdef void score_misfits(const Block* block, int32_t* overlaps, double* scores) noexcept nogil:
-    """How badly each user fits the structure of the others: it is too dense, or a stranger."""
-    cdef int user, chip, usual = 0, _rank
-    cdef double steps = 0
-    for user in range(block.users):
-        scores[user] = length(block.columns, user)
-    for _rank in range(min(MAX_TAKEN_OUT + 1, block.users)):
-        usual = length(block.columns, take_greatest(scores, block.users))
-    for user in range(block.users):
-        scores[user] = 0
-        steps += 4.0 * min(length(block.columns, user), usual) * length(block.columns, user)
-    if steps < MAX_OVERLAP_STEPS:
-        for chip in range(block.chips):
-            score_strangers(block, chip, 2 * usual, overlaps, scores)
-    for user in range(block.users):
-        scores[user] += max(length(block.columns, user) - usual, 0)
-
-
 cdef void take_out_misfits(OrderSearch* search, int most, double* scores) noexcept nogil:
     cdef Recipe recipe
     cdef int index
     memset(&recipe, 0, sizeof(recipe))
     for index in range(most):
         recipe.users_out[index] = take_greatest(scores, search.block.users)
+        if recipe.users_out[index] < 0:
+            break
         recipe.taken_out, recipe.rule = index + 1, FEWEST_USERS
         attempt(search, recipe)
         recipe.rule = SWEEP
         attempt(search, recipe)
-    for index in reversed(range(search.recipe.taken_out - 1)):  # some were innocent
+
+
+cdef void put_back_the_innocent(OrderSearch* search) noexcept nogil:
+    cdef Recipe recipe
+    cdef int index
+    for index in reversed(range(search.recipe.taken_out - 1)):
         recipe = search.recipe
         recipe.taken_out -= 1
         recipe.users_out[index] = recipe.users_out[recipe.taken_out]
         attempt(search, recipe)
 
 
-cdef void save_memory(OrderSearch* search, int most) noexcept nogil:
-    """A user with a changed sign doubles the states of each cluster that holds it."""
-    cdef Recipe recipe
-    cdef double* blame = search.best.blame
-    cdef int user, index
-    while search.found and excess(search, search.best) > 1 and search.recipe.taken_out < most:
-        recipe, user = search.recipe, take_greatest(blame, search.block.users)
-        for index in range(recipe.taken_out):
-            if recipe.users_out[index] == user:
-                return
-        recipe.users_out[recipe.taken_out] = user
-        recipe.taken_out += 1
-        if not attempt(search, recipe):
-            return
+cdef bint take_out_a_suspect(OrderSearch* search) noexcept nogil:
+    """One that doubled the states of the clusters that hold it, as a changed entry does."""
+    cdef Recipe recipe = search.recipe
+    cdef int _rank, user
+    recipe.taken_out += 1
+    for _rank in range(SUSPECTS):
+        user = take_greatest(search.best.blame, search.block.users)
+        if user < 0:
+            break
+        recipe.users_out[recipe.taken_out - 1] = user
+        if attempt(search, recipe):
+            return True
+    return False
 
 
 cdef int run(OrderSearch* search, Pool* pool) noexcept nogil:
@@ -187,7 +134,10 @@ cdef int run(OrderSearch* search, Pool* pool) noexcept nogil:
     if most and goes_on(search):
         score_misfits(block, overlaps, scores)
         take_out_misfits(search, most, scores)
-        save_memory(search, most)
+        put_back_the_innocent(search)
+        while search.found and search.recipe.taken_out < most and take_out_a_suspect(search):
+            pass
+        put_back_the_innocent(search)
     for index in range(RESTARTS if block.users > 3 else 0):
         recipe = search.recipe
         recipe.rule, recipe.seed = index % CHIP_RULES, 1 + index // CHIP_RULES
