@@ -1,8 +1,9 @@
 """The noise of a Rayleigh channel as it is after equalisation: n / |g|, and its variance.
 
 The power |g|^2 is exponential, by inversion, and the normals n come from the Box-Muller transform.
-No step has a branch, so compilers turn each loop into vector code. Only exactly rounded operations
-occur, so every backend gives the same bits.
+No step has a branch, so compilers turn each loop into vector code, and the loops are short,
+so that the processor overlaps their rounds. Only exactly rounded operations occur, so every backend
+gives the same bits.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
@@ -35,17 +36,16 @@ ctypedef struct Draws:
 
 
 cdef inline void draw(Streams* streams, Draws* draws) noexcept nogil:
-    cdef uint64_t words[STREAMS]
-    cdef uint64_t b, c
+    cdef uint64_t word, b, c
     cdef int64_t lane
     for lane in range(STREAMS):
         b, c = streams.b[lane], streams.c[lane]
-        words[lane] = streams.a[lane] + b + streams.counter
+        word = streams.a[lane] + b + streams.counter
+        memcpy(<char*>draws + lane * sizeof(word), &word, sizeof(word))
         streams.a[lane] = b ^ (b >> 11)
         streams.b[lane] = c + (c << 3)
-        streams.c[lane] = (c << 24 | c >> 40) + words[lane]
+        streams.c[lane] = (c << 24 | c >> 40) + word
     streams.counter += 1
-    memcpy(draws, words, sizeof(Draws))
 
 
 cdef inline uint32_t bits_of(float value) noexcept nogil:
@@ -60,21 +60,28 @@ cdef inline float float_of(uint32_t bits) noexcept nogil:
     return value
 
 
-cdef inline float exponential(uint32_t bits, float fraction) noexcept nogil:
-    """-ln(1 - u), for u = (the top 31 bits + fraction) / 2^31. Both tails keep their precision."""
-    cdef float unit = 1 / 2147483648.0, one = 1, two = 2
-    cdef float u = (<float><int32_t>(bits >> 1) + fraction) * unit
-    cdef uint32_t rest = bits_of((<float><int32_t>(~bits >> 1) + (one - fraction)) * unit)
-    # 1 - u = (1 + excess) / 2^halvings, with 1 + excess between sqrt(1/2) and sqrt(2).
-    cdef uint32_t halvings = (bits_of(1.4142135) - rest) >> 23
-    cdef uint32_t reduced = bits_of(float_of(rest + (halvings << 23)) - one)
-    cdef uint32_t is_small = 0U - <uint32_t>(halvings == 0)
-    cdef float excess = float_of(bits_of(-u) & is_small | reduced & ~is_small)
-    cdef float s = excess / (two + excess)  # ln(1 + excess) = 2 atanh(s)
-    cdef float square = s * s
-    cdef float series = <float>(2 / 7.0) * square + <float>(2 / 5.0)
-    series = (series * square + <float>(2 / 3.0)) * square + two
-    return <float><int32_t>halvings * <float>0.6931471805599453 - series * s
+cdef inline void exponentials(
+    const uint32_t* bits, const float* fractions, float* values
+) noexcept nogil:
+    """PAIRS of -ln(1 - u), for u = (the top 31 bits + fraction) / 2^31, precise in both tails."""
+    cdef float excesses[PAIRS]
+    cdef float unit = 1 / 2147483648.0, one = 1, two = 2, u, s, square, series
+    cdef uint32_t rest, halvings, reduced, is_small
+    cdef int64_t at
+    for at in range(PAIRS):
+        u = (<float><int32_t>(bits[at] >> 1) + fractions[at]) * unit
+        rest = bits_of((<float><int32_t>(~bits[at] >> 1) + (one - fractions[at])) * unit)
+        # 1 - u = (1 + excess) / 2^halvings, with 1 + excess between sqrt(1/2) and sqrt(2).
+        halvings = (bits_of(1.4142135) - rest) >> 23
+        reduced = bits_of(float_of(rest + (halvings << 23)) - one)
+        is_small = 0U - <uint32_t>(halvings == 0)
+        excesses[at] = float_of(bits_of(-u) & is_small | reduced & ~is_small)
+        values[at] = <float><int32_t>halvings * <float>0.6931471805599453
+    for at in range(PAIRS):
+        s = excesses[at] / (two + excesses[at])  # ln(1 + excess) = 2 atanh(s)
+        square = s * s
+        series = <float>(2 / 7.0) * square + <float>(2 / 5.0)
+        values[at] -= ((series * square + <float>(2 / 3.0)) * square + two) * s
 
 
 cdef inline float sine(float angle) noexcept nogil:
@@ -91,15 +98,20 @@ cdef inline void fill_tile(
     cdef Draws draws
     cdef float losses[TILE]  # 1 / |g|^2
     cdef float sizes[TILE]
-    cdef float fraction, squared_radius, angle, cosine, one = 1, right_angle = 1.5707963267948966
+    cdef float fractions[PAIRS]
+    cdef float squared_radius, angle, cosine, one = 1, right_angle = 1.5707963267948966
     cdef int64_t pair, chip
     draw(streams, &draws)
     for pair in range(PAIRS):
         # An angle's low bits hardly turn it, so they also refine the deepest fades and the tails.
-        fraction = <float><int32_t>(draws.angles[pair] & 0xFFFFU | 1U) * <float>(1 / 65536.0)
-        squared_radius = <float>2 * exponential(draws.radii[pair], fraction)
-        losses[pair] = one / exponential(draws.powers[pair], fraction)
-        losses[PAIRS + pair] = one / exponential(draws.powers[PAIRS + pair], fraction)
+        fractions[pair] = <float><int32_t>(draws.angles[pair] & 0xFFFFU | 1U) / <float>65536
+    exponentials(draws.radii, fractions, sizes)
+    exponentials(draws.powers, fractions, losses)
+    exponentials(&draws.powers[PAIRS], fractions, &losses[PAIRS])
+    for pair in range(PAIRS):
+        squared_radius = <float>2 * sizes[pair]
+        losses[pair] = one / losses[pair]
+        losses[PAIRS + pair] = one / losses[PAIRS + pair]
         sizes[pair] = squared_radius * losses[pair]
         sizes[PAIRS + pair] = squared_radius * losses[PAIRS + pair]
     take_square_roots(sizes, TILE)
