@@ -5,10 +5,10 @@ import pytest
 from hypothesis import assume, given
 
 import udfast
+from udfast import min_distance, union_bound
 from udfast._algebra.plan import find_plan
 from udfast._design import bound, distance
-from udfast._design.bound import union_bound
-from udfast._design.distance import min_distance, quick_min_distance
+from udfast._design.distance import quick_min_distance
 
 from reference import distances as brute
 from support.interrupts import interrupted

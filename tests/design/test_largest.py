@@ -6,6 +6,7 @@ import pytest
 import udfast
 
 from reference.unique import is_ud
+from support.interrupts import interrupted
 
 ENTRIES = {"ternary": {-1, 0, 1}, "binary": {0, 1}, "antipodal": {-1, 1}}
 
@@ -20,6 +21,12 @@ def test_known_maxima(alphabet, sizes):
         assert matrix.shape == (chips, users)
         assert set(matrix.flat) <= ENTRIES[alphabet]
         assert is_ud(matrix)
+
+
+def test_five_chips_show_progress_and_obey_ctrl_c(capsys):
+    with interrupted(0.5):
+        udfast.max_users(5, progress=True)
+    assert "users so far" in capsys.readouterr().err
 
 
 def canonical(matrix, row_signs):

@@ -1,6 +1,7 @@
 """Ctrl-C for tests."""
 
 import _thread
+import gc
 import threading
 from contextlib import contextmanager
 
@@ -13,8 +14,10 @@ def interrupted(after=0.1):
     timer = threading.Timer(after, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):  # noqa: PT012
         try:
+            gc.disable()  # Hypothesis has a callback there, which would swallow the interrupt
             timer.start()
             yield
         finally:
+            gc.enable()
             timer.cancel()
             timer.join()

@@ -72,7 +72,7 @@ def _largest_codes(chips: int, alphabet: str, every: bool, progress: bool | None
 def max_users(chips: int, alphabet: str = "ternary", *, progress: bool | None = None) -> Code:
     """A UD code with the most users that a length allows, by exhaustive search.
 
-    Five ternary chips take some seconds, and the other searches a moment. Ctrl-C stops them.
+    Five ternary chips take about a minute, and the other searches a moment. Ctrl-C stops them.
 
     Parameters
     ----------

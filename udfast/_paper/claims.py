@@ -7,13 +7,11 @@ import numpy as np
 
 import udfast
 from udfast._code import Code
+from udfast._paper.crossing import crossing
 from udfast._paper.figures import Simulate
 from udfast._paper.tables import PAPER_COMPARISONS
 from udfast._simulation.throughput import seconds_per_vector
-from udfast._types import Floats
 
-TARGET_BER = 1e-3
-CROSSING_WORDS = 200_000  # wrong words at each end: they fix a crossing to about 0.003 dB
 VERIFIED_LEVELS = range(1, 9)
 
 
@@ -21,34 +19,6 @@ class Claim(NamedTuple):
     topic: str
     paper: str
     measured: str
-
-
-class Decibels(NamedTuple):
-    value: float
-    margin: float  # half the width of its 95% interval
-
-    def minus(self, other: "Decibels") -> "Decibels":
-        # The two runs share a seed and so their noise; adding the margins allows for that.
-        return Decibels(self.value - other.value, self.margin + other.margin)
-
-    def __str__(self) -> str:
-        return f"{self.value:.2f} +- {max(self.margin, 0.01):.2f} dB"
-
-
-def _interpolate(ebn0_db: Floats, ber: Floats) -> float:
-    return float(np.interp(-np.log(TARGET_BER), -np.log(ber), ebn0_db))
-
-
-def crossing(code: Code, method: str, simulate: Simulate) -> Decibels:
-    """The Eb/N0 at which the BER is ``TARGET_BER``."""
-    common = {"method": method, "sampling": "conditional"}
-    rough = simulate(code, range(8, 18), min_errors=CROSSING_WORDS // 20, **common)
-    guess = round(_interpolate(rough.ebn0_db, rough.ber), 2)
-    fine = simulate(code, [guess - 0.1, guess + 0.1], min_errors=CROSSING_WORDS, **common)
-    low, value, high = (
-        _interpolate(fine.ebn0_db, ber) for ber in (fine.ber_low, fine.ber, fine.ber_high)
-    )
-    return Decibels(value, (high - low) / 2)
 
 
 def _size(code: Code) -> str:

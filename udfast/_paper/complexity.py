@@ -39,12 +39,24 @@ def mean_comparisons(i: int, *, exact: Literal[False] = False) -> float: ...
 @overload
 def mean_comparisons(i: int, *, exact: Literal[True]) -> Fraction: ...
 def mean_comparisons(i: int, *, exact: bool = False) -> float | Fraction:
-    """The paper's T_i, for i = 2..12: its mean number of comparisons per noiseless word.
+    """The paper's T_i: the mean number of comparisons that its FDA makes for a noiseless word.
 
-    It follows the paper's formulas in exact arithmetic; ``exact=True`` returns the ``Fraction``.
-    The counts behind T_2 are inputs from the paper. For the comparisons that udfast's own FDA
-    makes, see ``mean_counted_comparisons``.
+    It follows the paper's formulas in exact arithmetic. The counts behind T_2 are inputs from the
+    paper. For the comparisons that udfast's own FDA makes, see ``mean_counted_comparisons``.
 
+    Parameters
+    ----------
+    i : int
+        The level of the code ``ternary(i)``, from 2 to 12.
+    exact : bool
+        Whether to return the exact fraction.
+
+    Returns
+    -------
+    float or Fraction
+
+    Examples
+    --------
     >>> [round(mean_comparisons(i), 2) for i in (2, 3, 4)]
     [5.86, 17.98, 50.24]
     """
@@ -74,8 +86,24 @@ def mean_counted_comparisons(code: Code, *, exact: Literal[True]) -> Fraction: .
 def mean_counted_comparisons(code: Code, *, exact: bool = False) -> float | Fraction:
     """The mean of ``fda.count_comparisons`` over all noiseless words, without listing them.
 
-    The code comes from ``ternary`` or ``mashayekhi``; ``exact=True`` returns a ``Fraction``.
+    Parameters
+    ----------
+    code : Code
+        A code from ``ternary`` or ``mashayekhi``.
+    exact : bool
+        Whether to return the exact fraction.
 
+    Returns
+    -------
+    float or Fraction
+
+    Raises
+    ------
+    ValueError
+        If the code is of another family.
+
+    Examples
+    --------
     >>> from udfast import mashayekhi
     >>> [round(mean_counted_comparisons(mashayekhi(k)), 2) for k in (1, 2, 3)]
     [2.75, 7.86, 21.3]

@@ -9,12 +9,14 @@ import udfast
 from udfast._code import Code
 from udfast._simulation import plots
 from udfast._simulation.conditional import SAFE_BELOW_ONE
-from udfast._simulation.curve import Curve, csv_text
+from udfast._simulation.curve import Curve
 from udfast._simulation.text import write_text
+from udfast._simulation.writing import csv_text
 
 Simulate = Callable[..., Curve]  # ``simulate``, with its seed and its threads chosen
 WRONG_WORDS = 2000
 FIGURE_FORMATS = ("png", "pdf")
+DASHED = {"linestyle": "--", "markerfacecolor": "white"}
 
 
 class Line(NamedTuple):
@@ -31,28 +33,27 @@ class Figure(NamedTuple):
     lowest_ber: float
 
 
-def _line(code: Code, method: str, label: str, **style: Any) -> Line:
+def new_line(code: Code, method: str, label: str, **style: Any) -> Line:
     return Line(code, method, label.format(f"{code.chips}\u00d7{code.users}"), style)
 
 
 def _comparison(i: int, last_db: int) -> Figure:
     code = udfast.ternary(i)
-    rival = {"linestyle": "--", "markerfacecolor": "white"}
     lines = [
-        *(_line(code, name, f"Proposed {{}}, {name.upper()}") for name in ("fda", "pda", "ml")),
-        _line(udfast.mashayekhi(i), "fda", "Mashayekhi\u2013Marvasti {}", **rival),
-        _line(udfast.singh(i), "multistage", "Singh et al. {} (reconstructed)", **rival),
+        *(new_line(code, name, f"Proposed {{}}, {name.upper()}") for name in ("fda", "pda", "ml")),
+        new_line(udfast.mashayekhi(i), "fda", "Mashayekhi\u2013Marvasti {}", **DASHED),
+        new_line(udfast.singh(i), "multistage", "Singh et al. {} (reconstructed)", **DASHED),
     ]
     return Figure(f"ber_{code.chips}x{code.users}", lines, range(last_db + 1), 1e-5)
 
 
 def figures() -> list[Figure]:
     deep = [
-        _line(udfast.ternary(i), method, f"Proposed {{}}, {name}", color=color, **style)
+        new_line(udfast.ternary(i), method, f"Proposed {{}}, {name}", color=color, **style)
         for i, color in ((4, "C0"), (6, "C3"))
         for method, name, style in (
             ("ml", "exact ML", {}),
-            ("fda", "FDA", {"linestyle": "--", "markerfacecolor": "white"}),
+            ("fda", "FDA", DASHED),
         )
     ]
     return [_comparison(2, 15), _comparison(3, 16), Figure("ber_deep", deep, range(8, 25), 1e-16)]
