@@ -4,6 +4,7 @@ import math
 import numbers
 import time
 from collections.abc import Callable, Collection
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ def whole_number(name: str, value: Any, low: int, high: int | None = None) -> in
     number = int(value)
     if number < low or (high is not None and number > high):
         limits = f"at least {low}" if high is None else f"from {low} to {high}"
-        raise ValueError(f"{name} must be {limits}, not {number}")
+        shown = number if abs(number) < 10**20 else f"{Decimal(number):.3g}"
+        raise ValueError(f"{name} must be {limits}, not {shown}")
     return number
 
 
@@ -108,6 +110,8 @@ def rectangular(name: str, value: ArrayLike) -> Array:
         raise ValueError(f"{name} has masked entries; fill or remove them first")
     try:
         return np.asarray(value)
+    except MemoryError:
+        raise ValueError(f"{name} is too large to hold in memory") from None
     except ValueError as error:
         raise ValueError(f"{name} is ragged: all its rows must have the same length") from error
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from udfast import _checks
 from udfast._algebra.sparse import SparseRows, is_sparse, sparse_matrix
-from udfast._detectors.base import LLR_METHODS, Detector
+from udfast._detectors.base import LLR_METHODS, SEARCHED_ML, Detector
 from udfast._detectors.batch import run_batch
 from udfast._families.amplitudes import WeightedCode
 from udfast._families.recognise import MAX_FAMILY_ENTRIES, recognise
@@ -398,6 +398,8 @@ def decode_quietly(
 def _decoding_method(method: str | None) -> str | None:
     if method in LLR_METHODS:
         raise ValueError(f"{method!r} is a method of llr, not of decode; see code.methods")
+    if method == SEARCHED_ML:
+        raise ValueError(f"there is no method {method!r}; see code.methods")
     return method
 
 

@@ -59,8 +59,7 @@ def test_huge_chips_in_conflict_leave_the_others_exact(rng):
 def test_agrees_with_the_tree_decoder_past_brute_force(sigma, rng):
     tree, order = udfast.ternary(4), rng.permutation(35)
     y = noisy(tree, 100, sigma, rng)
-    shuffled = udfast.Code(tree.matrix[:, order])
-    assert shuffled.methods[0] == "ml"
+    shuffled = plain_code(tree.matrix[:, order])
     assert np.array_equal(shuffled.decode(y), tree.decode(y, "ml")[:, order])
 
 
@@ -70,7 +69,7 @@ def test_far_from_every_word_it_follows_the_correlation(rng):
     expected = np.sign(direction @ code.matrix)
     assert np.array_equal(code.decode(1e200 * direction, "ml"), expected)
     largest = code.decode(np.finfo(float).max * direction, "ml", amplitude=1e-30)
-    assert np.isin(largest, (-1, 1)).all()
+    assert np.array_equal(largest, expected)
 
 
 def test_erasing_every_chip_ends_at_once(rng):
@@ -89,11 +88,11 @@ def test_ctrl_c_stops_one_long_search(threads, rng):
 
 @pytest.mark.parametrize(
     "matrix",
-    [np.tri(65).T, np.tri(8, 41), np.ones((40, 40)), np.full((1025, 1), 3), [[2**50, 1]]],
+    [np.tri(65).T, np.tri(8, 41), np.ones((40, 40)), np.full((1025, 1), 3), np.array([[2**50, 1]])],
     ids=["users", "surplus", "rank", "chips", "entries"],
 )
 def test_refuses_past_its_limits(matrix):
-    code = udfast.Code(matrix)
+    code = plain_code(matrix.astype(int))
     assert "ml" not in code.methods
     with pytest.raises(ValueError, match=r"'ml', which takes up to 64 users.*; (use '|no method)"):
         code.decode(np.zeros(code.chips), "ml")
@@ -105,7 +104,7 @@ def test_an_unknown_method_lists_the_known_ones():
 
 
 def test_a_matrix_past_every_limit_says_so():
-    code = udfast.Code(np.ones((1, 3000)))
+    code = udfast.Code(np.random.default_rng(1).integers(-9, 10, (8, 3000)))
     assert code.methods == ()
     with pytest.raises(ValueError, match=r"no method can decode.*'pda' takes up to 256 chips"):
-        code.decode([0])
+        code.decode(np.zeros(8))

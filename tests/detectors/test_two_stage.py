@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -16,7 +17,6 @@ PRODUCTS = {
     "built-in inside": -udfast.kronecker(2, 4).matrix,
     "tree inside": np.kron(-hadamard(4), udfast.ternary(1).matrix),
     "rotation": np.kron([[-3, 4], [4, 3]], [[0, 2, 2, 1], [2, -1, 0, 3]]),
-    "permutation": np.kron(np.eye(3, dtype=int)[::-1], [[1, 2, 4]]),
 }
 
 
@@ -42,6 +42,24 @@ def test_equals_brute_force(name, backend, rng):
             detectors.llrs(code.matrix, y, variance, prior, method),
             atol=1e-8,
         )
+
+
+def test_outliers_that_cancel_leave_the_other_blocks_exact(backend, rng):
+    code = udfast.Code(np.kron(hadamard(4), [[2, 1]]))
+    y = noisy(code, 10, 3, rng)
+    y[1:, :2] = 2.0**70
+    words = detectors.all_words(8)
+    for chips, x in zip(y, code.decode(y, "ml"), strict=True):
+        distance = partial(detectors.rational_distance, code.matrix, chips, variance=np.ones(4))
+        assert distance(x) == min(map(distance, words))
+
+
+def test_a_silent_first_user_does_not_hide_the_product(rng):
+    inner = np.array([[0, 1, 2, 4], [0, 3, -1, 1]])
+    code = udfast.Code(np.kron(hadamard(32), inner))
+    assert isinstance(detector_of(code, "ml"), TwoStageDetector)
+    y = noisy(code, 5, 0, rng)
+    assert np.array_equal(code.encode(code.decode(y, "ml")), y)
 
 
 def test_reaches_past_the_general_limits(rng):

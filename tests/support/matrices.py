@@ -22,10 +22,15 @@ AWKWARD = {
 }
 
 
+class Unplanned(Structure):
+    def decomposition(self, max_nanoseconds):
+        return None
+
+
 def plain_code(matrix):
-    """A code that has only the general detectors, whatever its matrix."""
+    """A code that has only the searches, "peel" and "pda", whatever its matrix."""
     matrix = np.array(matrix)
-    return code_of(Structure("plain", matrix.shape, lambda: matrix, None))
+    return code_of(Unplanned("plain", matrix.shape, lambda: matrix, None))
 
 
 def small_matrices():

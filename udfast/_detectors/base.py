@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from udfast._types import Array, Floats, Symbols
 
 LLR_METHODS = ("exact", "maxlog")
+# "ml" by the sphere search alone. Seeded counts on a matrix that is not UD rest on its tie-breaks.
+SEARCHED_ML = "ml by search"
 CHUNK_NANOSECONDS = 2e7  # the most work between two chances for Ctrl-C
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from udfast._detectors import enumeration, pda, sphere
-from udfast._detectors.base import LLR_METHODS, Detector
+from udfast._detectors.base import LLR_METHODS, SEARCHED_ML, Detector
 from udfast._detectors.decomposition import DecompositionDetector
 from udfast._detectors.peel import PeelDetector
 from udfast._detectors.signatures import (
@@ -72,7 +72,7 @@ def _pda(code: Signatures, method: str, rival: float) -> Offer | None:
 # Decomposition comes after its rivals, as planning takes time.
 ALGORITHMS = (
     Algorithm(
-        ("ml",),
+        ("ml", SEARCHED_ML),
         f"up to {MAX_SEARCH_USERS} users, at most {MAX_SEARCH_SURPLUS} more than the matrix's "
         f"rank, and up to {MAX_EXACT_CHIPS} chips",
         _search,
@@ -84,8 +84,8 @@ ALGORITHMS = (
     ),
     Algorithm(
         ("ml", *LLR_METHODS),
-        f"a matrix with structure (sparse, banded, in blocks, or nearly recursive); in either "
-        f"case with {_SMALL_ROWS}",
+        "a recursive code of up to 4096 chips, or a matrix with structure (sparse, banded, in "
+        f"blocks, or nearly recursive); always with {_SMALL_ROWS}",
         _decomposition,
     ),
     Algorithm(

@@ -12,10 +12,15 @@ from udfast._detectors.base import Chunk, Detector
 from udfast._detectors.inputs import unit_chips
 from udfast._types import Array, Matrix
 
+OUTLIER = 2.0**30  # amplitudes. Sums with a larger chip would round the other blocks' chips away.
+
 
 class TwoStageDetector(Detector):
-    def __init__(self, outer: Matrix, inner: Detector, whole: Callable[[], Detector]) -> None:
-        """``whole`` gives a detector for the vectors that do not split into blocks, or raises."""
+    def __init__(
+        self, name: str, outer: Matrix, inner: Detector, whole: Callable[[], Detector | None]
+    ) -> None:
+        """``whole`` gives a detector, if there is one, for the vectors that do not split."""
+        self._name = name
         self._blocks, self._gain = len(outer), float(outer[0] @ outer[0])
         self._inverse = outer.T / self._gain
         self._inner, self._whole = inner, whole
@@ -23,13 +28,21 @@ class TwoStageDetector(Detector):
         self.nanoseconds = self._blocks * (inner.nanoseconds + self._blocks + 100)
 
     def run(self, chunk: Chunk) -> bool:
-        if chunk.noise_var is None:
+        splits = np.ones(len(chunk.y), bool)
+        if chunk.noise_var is not None:
+            variances = chunk.noise_var.reshape(len(chunk.y), self._blocks, -1)
+            splits = (variances == variances[:, :1]).all(axis=(1, 2))
+        if not splits.all() and self._whole() is None:
+            raise ValueError(
+                f"{self._name} is too large to decode whole, so noise_var must be the same in "
+                f"each of its {self._blocks} blocks of {chunk.y.shape[1] // self._blocks} chips; "
+                "for other variances, decode with 'pda' where code.methods lists it"
+            )
+        if max(float(chunk.y.max()), -float(chunk.y.min())) > OUTLIER * chunk.amplitude:
+            splits &= abs(chunk.y).max(axis=1) <= np.float64(OUTLIER * chunk.amplitude)
+        if splits.all() or (whole := self._whole()) is None:
             return self._run_blocks(chunk)
-        variances = chunk.noise_var.reshape(len(chunk.y), self._blocks, -1)
-        splits = (variances == variances[:, :1]).all(axis=(1, 2))
-        if splits.all():
-            return self._run_blocks(chunk)
-        return _run_rows(self._whole().run, chunk, ~splits) and (
+        return _run_rows(whole.run, chunk, ~splits) and (
             not splits.any() or _run_rows(self._run_blocks, chunk, splits)
         )
 

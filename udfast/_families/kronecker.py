@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from udfast import _checks
-from udfast._detectors.base import LLR_METHODS, Detector
+from udfast._detectors.base import LLR_METHODS, SEARCHED_ML, Detector
+from udfast._detectors.methods import cheapest_offer
 from udfast._detectors.two_stage import TwoStageDetector
 from udfast._families import lindstrom
 from udfast._families.built_in import MAX_CHIPS, Candidate, built_in
@@ -33,19 +34,17 @@ class KroneckerStructure(Structure):
         return ("ml",) if self._inner.offers("ml") else ()
 
     def own_detector(self, method: str) -> Detector | None:
-        if method not in ("ml", *LLR_METHODS) or not self._inner.offers(method):
+        if method not in ("ml", SEARCHED_ML, *LLR_METHODS) or not self._inner.offers(method):
             return None
-        whole = partial(self._whole_detector, method)
-        return TwoStageDetector(self._outer, self._inner.detector(method), whole)
+        whole = cache(partial(self._whole.general_detector, method))
+        in_stages = TwoStageDetector(self.name, self._outer, self._inner.detector(method), whole)
+        is_block_diagonal = np.count_nonzero(self._outer) == len(self._outer)
+        offer = cheapest_offer(self._whole, method) if is_block_diagonal else None
+        return offer.build() if offer and offer.nanoseconds < in_stages.nanoseconds else in_stages
 
-    def _whole_detector(self, method: str) -> Detector:
-        if detector := self.general_detector(method):
-            return detector
-        raise ValueError(
-            f"{self.name} is too large to decode whole, so noise_var must be the same in "
-            f"each of its {len(self._outer)} blocks of {self._inner.chips} chips; for "
-            "other variances, decode with 'pda' where code.methods lists it"
-        )
+    @cached_property
+    def _whole(self) -> Structure:
+        return Structure(self.name, (self.chips, self.users), self._build, None)
 
 
 def structure(blocks: int, block_chips: int, alphabet: str) -> Structure:
