@@ -1,6 +1,7 @@
 """``udfast info``: describes this installation, or one code."""
 
 import argparse
+import math
 import os
 import platform
 from importlib import metadata
@@ -9,6 +10,8 @@ from typing import Any
 import udfast
 from udfast._backend import available_backends, backend
 from udfast._cli import codes
+from udfast._code import structure_of
+from udfast._design.distance import quick_min_distance
 
 EXTRAS = {"plot": "matplotlib", "mat": "scipy", "dask": "distributed"}
 
@@ -42,15 +45,34 @@ def _installation() -> dict[str, object]:
     }
 
 
+def _duration(nanoseconds: float) -> str:
+    rounded = float(f"{nanoseconds:.1g}")
+    step = min(max(math.floor(math.log10(rounded)) // 3, 0), 3)
+    return f"{rounded / 1000**step:g} {('ns', 'us', 'ms', 's')[step]}"
+
+
+def _algorithm(code: udfast.Code, method: str) -> str:
+    structure = structure_of(code)
+    if not structure.offers(method):
+        return "none: the matrix is too large, and has too little structure"
+    detector = structure.detector(method)
+    return f"{detector.algorithm}, about {_duration(detector.typical_nanoseconds)} a vector"
+
+
 def _code(spec: str) -> dict[str, object]:
     code = codes.load_code(spec)
+    distance = quick_min_distance(code)
+    shown = dict.fromkeys([*code.methods[:1], "ml"])
     return {
         "code": code.name,
         "chips": code.chips,
         "users": code.users,
         "users per chip": f"{code.users / code.chips:.4g}",
         "Eb": f"{2 * code.noise_var(0):.6g}",
+        **({} if distance is None else {"minimum distance": f"{distance:.6g}"}),
         "methods": ", ".join(code.methods) or "none",
+        **{f"decode {method}": _algorithm(code, method) for method in shown},
+        "llr": _algorithm(code, "exact"),
     }
 
 

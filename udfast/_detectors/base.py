@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from udfast._types import Array, Floats, Symbols
@@ -39,6 +40,11 @@ class Detector(ABC):
 
     shortcut: Callable[[Any, Any], Symbols | None] | None = None
     """An optional shortcut from unchecked ``(y, amplitude)``. It returns None to decline."""
+
+    @cached_property
+    def typical_nanoseconds(self) -> float:
+        """The time for one vector of a batch, at moderate noise, for ``udfast info``."""
+        return self.nanoseconds
 
     @abstractmethod
     def run(self, chunk: Chunk) -> bool:

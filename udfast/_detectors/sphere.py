@@ -7,6 +7,7 @@ from udfast._detectors.inputs import quotient, unit_chips
 from udfast._kernels import sphere_search
 from udfast._types import Floats
 
+MAX_CHIP = 1e200  # well below where the kernel saturates
 MAX_WEIGHT = 1e200  # times any squared error, it stays finite
 DECISIVE_BITS = 200  # a chip this much more reliable than the next outweighs all that follow
 OUTLIER = 50  # times the median of the squared entries
@@ -54,9 +55,10 @@ class SphereDetector(Detector):
         self._signatures, self._entry_energy = signatures, _entry_energy(signatures)
         users, chips = signatures.shape
         self.nanoseconds = 10 * (chips + users) * 2 ** min(users / 3, 16)  # under heavy noise
+        self.typical_nanoseconds = typical_nanoseconds(chips, users)
 
     def run(self, chunk: Chunk) -> bool:
-        if (y := unit_chips(chunk, chunk.amplitude)) is None:
+        if (y := unit_chips(chunk, chunk.amplitude, MAX_CHIP)) is None:
             return False
         weights = np.ones_like(y) if chunk.noise_var is None else _relative_weights(chunk.noise_var)
         weights /= self._entry_energy

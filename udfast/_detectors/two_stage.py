@@ -25,7 +25,10 @@ class TwoStageDetector(Detector):
         self._inverse = outer.T / self._gain
         self._inner, self._whole = inner, whole
         self.algorithm = f"{inner.algorithm} on each of {self._blocks} Kronecker blocks"
-        self.nanoseconds = self._blocks * (inner.nanoseconds + self._blocks + 100)
+        self.nanoseconds, self.typical_nanoseconds = (
+            self._blocks * (each + self._blocks + 100)
+            for each in (inner.nanoseconds, inner.typical_nanoseconds)
+        )
 
     def run(self, chunk: Chunk) -> bool:
         splits = np.ones(len(chunk.y), bool)

@@ -40,7 +40,8 @@ class KroneckerStructure(Structure):
         in_stages = TwoStageDetector(self.name, self._outer, self._inner.detector(method), whole)
         is_block_diagonal = np.count_nonzero(self._outer) == len(self._outer)
         offer = cheapest_offer(self._whole, method) if is_block_diagonal else None
-        return offer.build() if offer and offer.nanoseconds < in_stages.nanoseconds else in_stages
+        is_quicker = offer and offer.nanoseconds < in_stages.typical_nanoseconds
+        return offer.build() if offer and is_quicker else in_stages
 
     @cached_property
     def _whole(self) -> Structure:
