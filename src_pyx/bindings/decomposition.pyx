@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 
 from common.batch cimport Batch
 from decomposition.blocks cimport label_blocks
-from decomposition.detection cimport MatrixDecoder
+from decomposition.detection cimport MAX_PLAIN_USERS as PLAIN_LIMIT, MatrixDecoder
 from decomposition.detector cimport (
     matrix_decode, matrix_decoder_free, matrix_decoder_from_plan, matrix_workspace_bytes
 )
@@ -17,6 +17,9 @@ from decomposition.types cimport (
     DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, DONE, INTERRUPTED, MAX_TAKEN_OUT, NO_MEMORY, Block,
     MatrixPlan, Merge, Poll, Request, SparseMatrix, pair_count, root_node, state_count,
 )
+from udfast.capi cimport UDFAST_EXACT, UDFAST_ML
+
+from collections import deque
 
 import numpy as np
 
@@ -24,6 +27,7 @@ include "arrays.pxi"
 
 
 DEFAULTS = (DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, MAX_TAKEN_OUT)
+MAX_PLAIN_USERS = PLAIN_LIMIT
 
 
 @cython.final
@@ -98,7 +102,7 @@ cdef class PlanOwner:
         return self.plan.pairs, self.plan.work, self.plan.block_count
 
     def counts(self):
-        """For each distinct block: copies, users, users taken out, pairs, states, levels, terms."""
+        """The fields of a `BlockSize`, for each distinct block."""
         cdef const Block* block
         result = []
         for index in range(self.plan.block_count):
@@ -168,16 +172,20 @@ cdef class PlanDecoder:
 
     cdef PlanOwner owner
     cdef MatrixDecoder* decoder
+    cdef size_t workspace_bytes
+    cdef object spare  # the last workspace: fresh pages would cost a large plan a fifth of its time
 
     def __cinit__(self, PlanOwner owner not None, bint soft, bint avx2, poll):
         cdef Caller caller = Caller(poll)
         cdef int status
-        self.owner = owner
+        self.owner, self.spare = owner, deque(maxlen=1)
         with nogil:
             status = matrix_decoder_from_plan(
                 &owner.plan, not soft, soft, avx2, &caller.poll, &self.decoder
             )
         caller.check(status)
+        method = UDFAST_EXACT if soft else UDFAST_ML
+        self.workspace_bytes = matrix_workspace_bytes(self.decoder, method)
 
     def __dealloc__(self):
         matrix_decoder_free(self.decoder)
@@ -186,18 +194,24 @@ cdef class PlanDecoder:
     def rounds(self):
         return self.decoder.rounds
 
+    cdef object take_workspace(self):
+        try:
+            return self.spare.pop()
+        except IndexError:  # NumPy asks for huge pages, which a large plan reads much faster
+            return empty(self.workspace_bytes, int8)
+
     def run(self, int method, y, out, double amplitude, noise_var, prior, poll):
         """Decodes a `Chunk`'s arrays. False if y is not finite."""
         cdef Batch batch
         cdef void* target = read_chunk(&batch, y, out, amplitude, noise_var, prior)
         cdef Caller caller = Caller(poll)
         cdef int status
-        # NumPy asks for huge pages, which a large plan reads much faster.
-        cdef int8_t[::1] workspace = empty(matrix_workspace_bytes(self.decoder, method), int8)
+        cdef int8_t[::1] workspace = self.take_workspace()
         with nogil:
             status = matrix_decode(
                 self.decoder, &workspace[0], method, &batch, target, &caller.poll
             )
+        self.spare.append(workspace.base)
         return caller.check(status) == DONE
 
     def shortcut(self, int method, int max_rows, y, amplitude, /):

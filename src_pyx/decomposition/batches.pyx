@@ -10,8 +10,8 @@ from libc.string cimport memcpy, memset
 from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
 from decomposition.detection cimport (
-    LEAST_CHOICE, LEAST_COST, MAX_LANES, PLAIN_SUM, SCALED_SUM, BlockDetector, Item, MatrixDecoder,
-    PassKernel, Ticker, tick,
+    LEAST_CHOICE, LEAST_COST, MAX_LANES, MAX_PLAIN_USERS, PLAIN_SUM, SCALED_SUM, BlockDetector,
+    Item, MatrixDecoder, PassKernel, Ticker, tick,
 )
 from decomposition.exact_pass cimport run_exact_pass
 from decomposition.types cimport DONE, INTERRUPTED, NOT_FINITE, Poll
@@ -19,7 +19,6 @@ from udfast.capi cimport UDFAST_EXACT, UDFAST_ML
 
 
 cdef enum:
-    MAX_PLAIN_USERS = 600  # plain sums of more would nearly always be refused as unsafe
     TILE_ROWS = 64
 
 

@@ -9,6 +9,7 @@ from decomposition.types cimport Block, MatrixPlan, Merge, Poll, must_stop, stat
 
 cdef enum:
     MAX_LANES = 8
+    MAX_PLAIN_USERS = 600  # plain sums of more would nearly always be refused as unsafe
     POLL_PAIRS = 1 << 20
     MAX_ROUNDED_REACH = (1 << 14) - 1  # so that sums of chips stay within int16
 

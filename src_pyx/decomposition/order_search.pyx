@@ -20,6 +20,7 @@ cdef enum:
     MAX_STEPS = 25_000_000
     STEPS_PER_USER = 2000  # beyond MAX_STEPS, so that one order of a huge matrix can finish
     STEPS_PER_PAIR = 16  # listing the pairs takes about as long
+    STEPS_PER_SOLVED_PAIR = 2
     RESTARTS = 90
     SUSPECTS = 3
     # Estimates are upper bounds. Those that exceed the budget by more than this are not built.
@@ -41,10 +42,12 @@ cdef struct OrderSearch:
 
 
 cdef bint goes_on(const OrderSearch* search) noexcept nogil:
-    cdef double worthwhile = search.min_steps + STEPS_PER_PAIR * search.cost
+    cdef double worthwhile = STEPS_PER_PAIR * search.cost
+    if search.request.bound == 0:  # its estimates are far too high, and its plan runs only once
+        worthwhile = STEPS_PER_SOLVED_PAIR * min(search.cost, search.request.max_pairs)
     if search.status != DONE or search.trial.steps > search.max_steps:
         return False
-    return not search.found or search.trial.steps < worthwhile
+    return not search.found or search.trial.steps < search.min_steps + worthwhile
 
 
 cdef double excess(const OrderSearch* search, const Order* order) noexcept nogil:

@@ -38,6 +38,16 @@ class BlockPlan(NamedTuple):
     level_values: Array  # int64, without the users taken out
 
 
+class BlockSize(NamedTuple):
+    copies: int
+    users: int
+    taken_out: int
+    pairs: int
+    states: int
+    levels: int
+    terms: int
+
+
 def _block_plan(arrays: dict[str, Array]) -> BlockPlan:
     merges, pairs = arrays["merges"], arrays["pairs"]
     first_state, first_pair = arrays["first_state"], arrays["first_pair"]
@@ -66,6 +76,11 @@ class Plan:
     def __init__(self, owner: PlanOwner) -> None:
         self.owner = owner
         self.pairs, self.work, self._count = owner.sizes
+
+    @cached_property
+    def sizes(self) -> list[BlockSize]:
+        """One for each distinct block."""
+        return [BlockSize(*counts) for counts in self.owner.counts()]
 
     @cached_property
     def blocks(self) -> list[BlockPlan]:

@@ -2,47 +2,60 @@
 
 import math
 from functools import cached_property, partial
+from typing import NamedTuple
 
-from udfast._algebra.plan import MAX_PAIRS, WORK_FACTOR, Plan, find_plan
+from udfast._algebra.plan import MAX_PAIRS, WORK_FACTOR, BlockSize, Plan, find_plan
 from udfast._algebra.sparse import SparseRows
 from udfast._backend import backend
 from udfast._detectors.base import CHUNK_NANOSECONDS, Chunk, Detector
-from udfast._kernels.decomposition import PlanDecoder
+from udfast._kernels.decomposition import MAX_PLAIN_USERS, PlanDecoder
 from udfast._kernels.recursive import METHOD_NUMBERS
 from udfast._work.progress import Progress
 
-# Nanoseconds a vector for each pair or term, state, and level, with AVX2. They do not depend on
-# the backend in use, so that neither does the choice of an algorithm.
+
+class _Costs(NamedTuple):
+    """Nanoseconds a vector, as measured with AVX2.
+
+    They do not depend on the backend in use, so that neither does the choice of an algorithm.
+    """
+
+    pair: float
+    state: float
+    level: float
+    term: float
+    uncached: float  # the factor for a plan that outgrows the cache
+
+
 _COSTS = {
-    "ml": (0.25, 0.3, 0.5),
-    "maxlog": (0.5, 0.5, 0.5),
-    "exact": (0.5, 0.5, 1.0),
-    "scaled": (2.0, 2.0, 2.0),
+    "ml": _Costs(0.27, 0.2, 0.5, 0.15, 3.3),
+    "maxlog": _Costs(0.5, 0.2, 0.5, 0.25, 2.0),
+    "exact": _Costs(0.5, 0.3, 1.2, 0.25, 2.0),
+    "scaled": _Costs(1.9, 1.0, 3.0, 1.5, 1.3),
 }
-_CACHED_STATES = 2**17  # beyond these, a pair takes twice as long
-_MAX_PLAIN_USERS = 600
+_BLOCK_NANOSECONDS, _USER_NANOSECONDS = 15, 3
+_CACHED_VALUES = 2**17
 _MAX_SHORTCUT_SYMBOLS = 2**16  # a longer batch repays the batch runner
+
+
+def _block_nanoseconds(size: BlockSize, method: str) -> float:
+    costs = _COSTS["scaled" if method == "exact" and size.users > MAX_PLAIN_USERS else method]
+    case = costs.pair * size.pairs + costs.state * size.states
+    case += costs.level * size.levels + costs.term * size.terms
+    if size.states + size.levels > _CACHED_VALUES:
+        case *= costs.uncached
+    return case * (1 << size.taken_out) + _BLOCK_NANOSECONDS + _USER_NANOSECONDS * size.users
 
 
 class Decomposition:
     """The plan of one matrix, which its detectors share."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._counts = plan, plan.owner.counts()
-        self.pairs = plan.pairs
-        self.blocks = sum(copies for copies, *_ in self._counts)
-        self.users = sum(copies * users for copies, users, *_ in self._counts)
-        self.taken_out = max(taken_out for _, _, taken_out, *_ in self._counts)
+        self.plan = plan
+        self.users = sum(size.copies * size.users for size in plan.sizes)
 
     def nanoseconds(self, method: str) -> float:
         """About the time for one vector of a batch, without the help of rounding."""
-        total = 0.0
-        for copies, users, taken_out, pairs, states, levels, terms in self._counts:
-            is_scaled = method == "exact" and users > _MAX_PLAIN_USERS
-            per_pair, per_state, per_level = _COSTS["scaled" if is_scaled else method]
-            case = per_pair * (pairs + terms) + per_state * states + per_level * levels
-            total += copies * (case * 2**taken_out * (1 + (states > _CACHED_STATES)) + 3 * users)
-        return total
+        return sum(size.copies * _block_nanoseconds(size, method) for size in self.plan.sizes)
 
     @property
     def rounds(self) -> bool:
@@ -59,7 +72,7 @@ class Decomposition:
 
     def _decoder(self, soft: bool) -> PlanDecoder:
         with Progress("planning", unit="step") as bar:
-            return PlanDecoder(self._plan.owner, soft, backend() == "avx2", _Steps(bar))
+            return PlanDecoder(self.plan.owner, soft, backend() == "avx2", _Steps(bar))
 
 
 class _Steps:
@@ -75,7 +88,7 @@ class _Steps:
 
 def decompose(rows: SparseRows, *, max_nanoseconds: float = math.inf) -> Decomposition | None:
     """None if no plan fits in memory, or if even its ML would take longer for a vector."""
-    max_work = min(WORK_FACTOR * MAX_PAIRS, max_nanoseconds / _COSTS["ml"][0])
+    max_work = min(WORK_FACTOR * MAX_PAIRS, max_nanoseconds / _COSTS["ml"].pair)
     with Progress("planning", unit="step") as bar:
         plan = find_plan(rows, max_work=max_work, poll=_Steps(bar))
     return None if plan is None else Decomposition(plan)

@@ -5,6 +5,7 @@ from udfast._algebra.sparse import SparseRows
 from udfast._types import Array, Floats, Symbols
 
 DEFAULTS: tuple[int, int, int]
+MAX_PLAIN_USERS: int
 
 @final
 class PlanOwner:
