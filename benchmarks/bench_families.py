@@ -49,13 +49,15 @@ def in_batches(decode: partial, y: np.ndarray, size: int) -> np.ndarray:
     return np.vstack([decode(y[start : start + size]) for start in range(0, len(y), size)])
 
 
-def beside_numpy(what: str, ours: partial, theirs: partial, y: np.ndarray, size: int) -> None:
+def beside_numpy(
+    what: str, ours: partial, theirs: partial, y: np.ndarray, size: int, target: float | None = None
+) -> None:
     ours, theirs = partial(ours, y), partial(in_batches, theirs, y, size)
     if np.mean(ours() != theirs()) > 1e-4:
         raise AssertionError(f"{what}: udfast and NumPy disagree")
     own, other = best_seconds(ours, theirs, rounds=5)
     note = f"{own / len(y) * 1e9:,.0f} ns a vector"
-    report(f"{what}, speed / batched NumPy", other / own, "x", at_least=10, note=note)
+    report(f"{what}, speed / batched NumPy", other / own, "x", at_least=target, note=note)
 
 
 def size_of(code: udfast.Code) -> str:
@@ -88,7 +90,7 @@ def run() -> None:
         ours = partial(code.decode, method="pda", noise_var=SIGMA**2)
         theirs = partial(numpy_pda, code.matrix.astype(np.float64), noise_var=SIGMA**2)
         y = received(code, 2**19 >> 2 * i, SIGMA)
-        beside_numpy(f"pda {size_of(code)}", ours, theirs, y, 2**17 >> 2 * i)
+        beside_numpy(f"pda {size_of(code)}", ours, theirs, y, 2**17 >> 2 * i, target=10)
 
     for k, target in ((4, 100), (6, None), (8, None)):
         code = udfast.chang_weldon(k)
