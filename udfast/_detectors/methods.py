@@ -84,8 +84,8 @@ ALGORITHMS = (
     ),
     Algorithm(
         ("ml", *LLR_METHODS),
-        "a recursive code of up to 4096 chips, or a matrix with structure (sparse, banded, in "
-        f"blocks, or nearly recursive); always with {_SMALL_ROWS}",
+        "a recursive code of up to 4096 chips at one amplitude, or a matrix with structure "
+        f"(sparse, banded, in blocks, or nearly recursive); always with {_SMALL_ROWS}",
         _decomposition,
     ),
     Algorithm(
