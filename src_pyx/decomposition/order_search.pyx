@@ -19,6 +19,7 @@ cdef enum:
     MIN_STEPS = 1_000_000  # of a whole matrix; a step takes a few nanoseconds
     MAX_STEPS = 25_000_000
     STEPS_PER_USER = 2000  # beyond MAX_STEPS, so that one order of a huge matrix can finish
+    MAX_FURTHER_STEPS = 50_000_000  # once each rule has had its turn
     STEPS_PER_PAIR = 16  # listing the pairs takes about as long
     STEPS_PER_SOLVED_PAIR = 2
     RESTARTS = 90
@@ -134,6 +135,7 @@ cdef int run(OrderSearch* search, Pool* pool) noexcept nogil:
     for index in range(CHIP_RULES):
         recipe.rule = index
         attempt(search, recipe)
+    search.max_steps = min(search.max_steps, MAX_FURTHER_STEPS)
     if most and goes_on(search):
         score_misfits(block, overlaps, scores)
         take_out_misfits(search, most, scores)
@@ -148,6 +150,15 @@ cdef int run(OrderSearch* search, Pool* pool) noexcept nogil:
     return OVER_BUDGET if search.status == DONE and not search.found else search.status
 
 
+cdef bint has_too_heavy_a_chip(const Block* block, const Request* request) noexcept nogil:
+    """A cluster with n of a chip's users has over n states, so any order has n (n - 1) / 2 pairs."""
+    cdef double users = 0
+    cdef int chip
+    for chip in range(block.chips):
+        users = max(users, block.rows.starts[chip + 1] - block.rows.starts[chip] - MAX_TAKEN_OUT)
+    return request.bound < 0 and users * (users - 1) / 2 > request.max_pairs
+
+
 cdef public int choose_order(
     Block* block, const Request* request, double share, Order* order
 ) noexcept nogil:
@@ -155,6 +166,8 @@ cdef public int choose_order(
     cdef OrderSearch search
     cdef Pool pool = Pool(NULL, False)
     cdef double slack = OVERESTIMATE if request.bound < 0 else BOUNDED_OVERESTIMATE
+    if has_too_heavy_a_chip(block, request):
+        return OVER_BUDGET
     memset(&search, 0, sizeof(search))
     search.block, search.request, search.best = block, request, order
     search.min_steps = MIN_STEPS * share
