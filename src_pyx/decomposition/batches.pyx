@@ -39,7 +39,9 @@ cdef struct Job:
     void* rounding_scratch
 
 
-cdef size_t lay_out(Job* job, const MatrixDecoder* decoder, int method, size_t cursor) noexcept nogil:
+cdef size_t lay_out(
+    Job* job, const MatrixDecoder* decoder, int method, size_t cursor
+) noexcept nogil:
     job.queues = <Queue*>carve(&cursor, 2 * <size_t>decoder.block_count * sizeof(Queue))
     job.doubts = <uint64_t*>carve(&cursor, decoder.copies * sizeof(uint64_t))
     if decoder.rounds:

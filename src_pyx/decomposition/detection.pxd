@@ -14,13 +14,25 @@ cdef enum:
     MAX_ROUNDED_REACH = (1 << 14) - 1  # so that sums of chips stay within int16
 
 
-# Each step of parity peeling reads one user's bit off the top of a weighted sum of the chips.
+cdef struct Term:
+    int16_t chip
+    int16_t factor
+
+
+# A step of parity peeling reads one user's bit off the top of a weighted sum of the chips, and then
+# removes that user from its chips. Its terms are first the weights, and then the removals.
+cdef struct PeelingStep:
+    int32_t user
+    int16_t weights
+    int16_t removals
+
+
+# Of a block whose rows have been divided by their common factors.
 cdef struct Peeling:
-    int32_t* users  # of each step; NULL if the block does not peel
-    int32_t* first_weight  # for each step, and one more
-    int32_t* chips
-    int16_t* weights
-    int16_t* removals  # Block.columns.entries, divided by their rows' common factors
+    PeelingStep* steps  # NULL if the block does not peel
+    Term* terms  # of all steps, in order
+    int16_t* row_sums
+    int16_t* reach
 
 
 # A merge lists every pair of states, so its pairs also form a grid: a row for each state of the
@@ -96,8 +108,6 @@ cdef struct MatrixDecoder:
     bint rounds  # whether any block peels
     RoundingKernel rounding
     double* factors  # common to the entries of each row; NULL if all are 1
-    int16_t* row_sums  # divided by the factors, as is the reach
-    int16_t* row_reach
 
     size_t scratch_bytes[2]  # of the passes: for ML, and for all methods
     MatrixPlan own_plan  # empty where the plan is borrowed

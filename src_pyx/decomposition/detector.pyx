@@ -1,20 +1,19 @@
 """Makes the decoder of a planned matrix. It does not change afterwards, so threads may share it."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int16_t, int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free
 
 cimport simd.backends
 from decomposition.detection cimport (
-    MAX_ROUNDED_REACH, BlockDetector, Cell, MatrixDecoder, PassKernel, RoundingKernel, longer_side
+    BlockDetector, Cell, MatrixDecoder, PassKernel, RoundingKernel, longer_side
 )
 from decomposition.peeling_steps cimport find_peeling
 from decomposition.planner cimport plan_matrix
 from decomposition.pool cimport Pool, allocate, release, release_all
 from decomposition.types cimport (
     DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, DONE, MAX_TAKEN_OUT, NO_MEMORY, OVER_BUDGET, Block,
-    MatrixPlan, Merge, Pair, Poll, Request, SparseMatrix, common_factor, magnitude, pair_count,
-    states_at,
+    MatrixPlan, Merge, Pair, Poll, Request, SparseMatrix, magnitude, pair_count, states_at,
 )
 
 
@@ -86,27 +85,12 @@ cdef int prepare_block_rounding(
     MatrixDecoder* decoder, BlockDetector* detector, int64_t* factors, const Poll* poll
 ) noexcept nogil:
     cdef const Block* block = detector.block
-    cdef int chip, at, copy, row
-    cdef int64_t total
-    for chip in range(block.chips):
-        factors[chip] = 0
-        for at in range(block.rows.starts[chip], block.rows.starts[chip + 1]):
-            factors[chip] = common_factor(factors[chip], magnitude(block.rows.entries[at]))
-        if block.reach[chip] // factors[chip] > MAX_ROUNDED_REACH:
-            return DONE
-    cdef int status = find_peeling(block, factors, &detector.peeling, &decoder.pool, poll)
+    cdef int status = find_peeling(block, factors, &detector.peeling, &decoder.pool, poll), index
     if status != DONE:
         return DONE if status == OVER_BUDGET else status
     decoder.rounds |= block.chips > 0
-    for chip in range(block.chips):
-        total = 0
-        for at in range(block.rows.starts[chip], block.rows.starts[chip + 1]):
-            total += block.rows.entries[at]
-        for copy in range(block.copies):
-            row = block.chip_numbers[copy * block.chips + chip]
-            decoder.factors[row] = <double>factors[chip]
-            decoder.row_sums[row] = <int16_t>(total // factors[chip])
-            decoder.row_reach[row] = <int16_t>(block.reach[chip] // factors[chip])
+    for index in range(block.copies * block.chips):
+        decoder.factors[block.chip_numbers[index]] = <double>factors[index % block.chips]
     return DONE
 
 
@@ -115,8 +99,6 @@ cdef int prepare_rounding(MatrixDecoder* decoder, const Poll* poll) noexcept nog
     cdef int index, status
     cdef bint scaled = False
     decoder.factors = <double*>allocate(&decoder.pool, decoder.chips, 8)
-    decoder.row_sums = <int16_t*>allocate(&decoder.pool, decoder.chips, 2)
-    decoder.row_reach = <int16_t*>allocate(&decoder.pool, decoder.chips, 2)
     if decoder.pool.failed:
         return NO_MEMORY
     for index in range(decoder.block_count):
@@ -141,7 +123,9 @@ cdef int prepare(
     decoder.passes = avx2_passes() if avx2 else baseline_passes()
     decoder.narrow_passes = baseline_passes()
     decoder.rounding = avx2_rounding() if avx2 else baseline_rounding()
-    decoder.blocks = <BlockDetector*>allocate(&decoder.pool, plan.block_count, sizeof(BlockDetector))
+    decoder.blocks = <BlockDetector*>allocate(
+        &decoder.pool, plan.block_count, sizeof(BlockDetector)
+    )
     if decoder.blocks == NULL:
         return NO_MEMORY
     for index in range(plan.block_count):

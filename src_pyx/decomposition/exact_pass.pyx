@@ -15,7 +15,7 @@ from decomposition.detection cimport (
 )
 from decomposition.pool cimport Pool, allocate, release_all
 from decomposition.types cimport (
-    DONE, INTERRUPTED, NO_MEMORY, Block, Merge, Pair, root_node, state_count
+    DONE, INTERRUPTED, NO_MEMORY, Block, Merge, Pair, root_node, state_count, states_at
 )
 from udfast.capi cimport UDFAST_EXACT, UDFAST_ML
 
@@ -51,7 +51,9 @@ cdef inline limb* at(const ExactPass* work, limb* costs, size_t index) noexcept 
     return costs + index * work.format.limbs
 
 
-cdef bint add_to(const ExactPass* work, Minima minima, size_t index, const limb* cost) noexcept nogil:
+cdef bint add_to(
+    const ExactPass* work, Minima minima, size_t index, const limb* cost
+) noexcept nogil:
     """True if the cost is the least so far."""
     cdef Minimum minimum
     minimum.soft, minimum.total = work.soft, minima.totals[index]
@@ -147,9 +149,9 @@ cdef bint pass_up(const ExactPass* work) noexcept nogil:
 
 cdef bint merge_down(const ExactPass* work, int node, const Merge* merge) noexcept nogil:
     cdef const Block* block = work.detector.block
-    cdef int first_left = block.first_state[merge.left], first_right = block.first_state[merge.right]
-    cdef int lefts = block.first_state[merge.left + 1] - first_left
-    cdef int rights = block.first_state[merge.right + 1] - first_right, state, index
+    cdef int first_left = block.first_state[merge.left], lefts = states_at(block, merge.left)
+    cdef int first_right = block.first_state[merge.right], rights = states_at(block, merge.right)
+    cdef int state, index
     cdef const Pair* pair
     cdef limb outside[MAX_LIMBS]
     cdef limb cost[MAX_LIMBS]

@@ -149,7 +149,9 @@ cdef inline void weigh_levels(
             from_cost(weighed + level, cost)
 
 
-cdef inline void weigh_users(const Block* block, LaneInputs inputs, Semiring* values) noexcept nogil:
+cdef inline void weigh_users(
+    const Block* block, LaneInputs inputs, Semiring* values
+) noexcept nogil:
     cdef reals zero = all_reals(0), prior
     cdef Semiring one
     cdef int user

@@ -61,7 +61,9 @@ cdef inline void score_strangers(
                 scores[user] = max(scores[user], usual - own)
 
 
-cdef inline void score_misfits(const Block* block, int32_t* overlaps, double* scores) noexcept nogil:
+cdef inline void score_misfits(
+    const Block* block, int32_t* overlaps, double* scores
+) noexcept nogil:
     """How badly each user fits: it is too dense, or a stranger. The block has several users."""
     cdef int user, chip, usual = 0, _rank
     cdef double steps = 0

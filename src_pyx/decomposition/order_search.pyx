@@ -151,7 +151,7 @@ cdef int run(OrderSearch* search, Pool* pool) noexcept nogil:
 
 
 cdef bint has_too_heavy_a_chip(const Block* block, const Request* request) noexcept nogil:
-    """A cluster with n of a chip's users has over n states, so any order has n (n - 1) / 2 pairs."""
+    """A cluster with n of a chip's users has over n states, so plans have n (n - 1) / 2 pairs."""
     cdef double users = 0
     cdef int chip
     for chip in range(block.chips):

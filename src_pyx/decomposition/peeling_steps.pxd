@@ -6,5 +6,5 @@ from decomposition.types cimport Block, Poll
 
 
 cdef extern int find_peeling(
-    const Block* block, const int64_t* factors, Peeling* peeling, Pool* owner, const Poll* poll
+    const Block* block, int64_t* factors, Peeling* peeling, Pool* owner, const Poll* poll
 ) noexcept nogil

@@ -7,15 +7,16 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t
 from libc.string cimport memset
 
 from common.parity_elimination cimport Elimination, reduce_further
-from decomposition.detection cimport Peeling
+from decomposition.detection cimport MAX_ROUNDED_REACH, Peeling, PeelingStep, Term
 from decomposition.pool cimport Pool, allocate, release_all, reserve
 from decomposition.types cimport (
-    DONE, INTERRUPTED, NO_MEMORY, OVER_BUDGET, Block, Poll, must_stop, pair_count
+    DONE, INTERRUPTED, NO_MEMORY, OVER_BUDGET, Block, Lines, Poll, common_factor, magnitude,
+    must_stop, pair_count,
 )
 
 
 cdef enum:
-    MAX_TABLEAU = 1 << 24
+    MAX_TABLEAU = 1 << 24  # so the number of a chip fits in 16 bits
     POLL_STEPS = 10_000_000
     STEPS_PER_PAIR = 2000  # the effort that a plan of this size repays
     MAX_STEPS = 1_000_000_000
@@ -33,8 +34,9 @@ cdef struct Peeler:
     int32_t* first_of_weight
     int32_t* remaining  # the users still in play; -1 for those just found
     int found
-    size_t chip_capacity
-    size_t weight_capacity
+    int16_t* entries  # Block.columns.entries, divided by the factors
+    size_t terms
+    size_t capacity
 
 
 cdef void start_round(Peeler* peeler) noexcept nogil:
@@ -56,7 +58,7 @@ cdef void start_round(Peeler* peeler) noexcept nogil:
         peeler.column_weights[index] = block.columns.starts[user + 1] - block.columns.starts[user]
         for at in range(block.columns.starts[user], block.columns.starts[user + 1]):
             peeler.tableau[block.columns.places[at] * state.width + index] = (
-                <uint16_t>peeler.peeling.removals[at]
+                <uint16_t>peeler.entries[at]
             )
             peeler.row_weights[block.columns.places[at]] += 1
     for index in range(chips):
@@ -71,23 +73,26 @@ cdef void start_round(Peeler* peeler) noexcept nogil:
 
 cdef bint add_step(Peeler* peeler, int row) noexcept nogil:
     cdef Peeling* peeling = peeler.peeling
+    cdef Lines columns = peeler.block.columns
     cdef const Elimination* state = &peeler.state
     cdef const uint16_t* combination = peeler.tableau + row * state.width + state.users
-    cdef int32_t count = peeling.first_weight[peeler.found], chip
+    cdef PeelingStep* step = peeling.steps + peeler.found
+    cdef size_t room = peeler.terms + 2 * state.chips
+    cdef int chip, at
     cdef uint16_t weight
-    if not (
-        reserve(peeler.owner, &peeling.chips, &peeler.chip_capacity, count + state.chips, 4)
-        and reserve(peeler.owner, &peeling.weights, &peeler.weight_capacity, count + state.chips, 2)
-    ):
+    if not reserve(peeler.owner, &peeling.terms, &peeler.capacity, room, sizeof(Term)):
         return False
+    cdef Term* terms = peeling.terms + peeler.terms
+    step.user, peeler.remaining[state.pivots[row]] = peeler.remaining[state.pivots[row]], -1
     for chip in range(state.chips):
         weight = <uint16_t>(<unsigned>combination[chip] << (15 - state.level))
-        peeling.chips[count], peeling.weights[count] = chip, <int16_t>weight
-        count += weight != 0
-    peeling.users[peeler.found] = peeler.remaining[state.pivots[row]]
-    peeler.remaining[state.pivots[row]] = -1
+        terms[step.weights] = Term(chip, <int16_t>weight)
+        step.weights += weight != 0
+    for at in range(columns.starts[step.user], columns.starts[step.user + 1]):
+        terms[step.weights + step.removals] = Term(columns.places[at], peeler.entries[at])
+        step.removals += 1
+    peeler.terms += step.weights + step.removals
     peeler.found += 1
-    peeling.first_weight[peeler.found] = count
     return True
 
 
@@ -109,7 +114,7 @@ cdef int peel(Peeler* peeler, const Poll* poll) noexcept nogil:
                 return NO_MEMORY
         if peeler.found == before or peeler.state.steps > max_steps:
             return OVER_BUDGET
-        if peeler.peeling.first_weight[peeler.found] > 2 * pairs:
+        if <int64_t>peeler.terms > 2 * pairs + block.columns.starts[block.users]:
             return OVER_BUDGET
     return DONE
 
@@ -117,10 +122,12 @@ cdef int peel(Peeler* peeler, const Poll* poll) noexcept nogil:
 cdef int run(Peeler* peeler, const int64_t* factors, Pool* pool, const Poll* poll) noexcept nogil:
     cdef const Block* block = peeler.block
     cdef Peeling* peeling = peeler.peeling
-    cdef int chips = block.chips, users = block.users, entries = block.columns.starts[users], index
-    peeling.users = <int32_t*>allocate(peeler.owner, users, 4)
-    peeling.first_weight = <int32_t*>allocate(peeler.owner, users + 1, 4)
-    peeling.removals = <int16_t*>allocate(peeler.owner, entries, 2)
+    cdef int chips = block.chips, users = block.users, entries = block.columns.starts[users]
+    cdef int index, chip
+    peeling.steps = <PeelingStep*>allocate(peeler.owner, users, sizeof(PeelingStep))
+    peeling.row_sums = <int16_t*>allocate(peeler.owner, chips, 2)
+    peeling.reach = <int16_t*>allocate(peeler.owner, chips, 2)
+    peeler.entries = <int16_t*>allocate(pool, entries, 2)
     peeler.tableau = <uint16_t*>allocate(pool, chips * (chips + users), 2)
     peeler.state.row_order = peeler.row_order = <int64_t*>allocate(pool, chips, 8)
     peeler.state.column_weights = peeler.column_weights = <int64_t*>allocate(pool, users, 8)
@@ -134,27 +141,42 @@ cdef int run(Peeler* peeler, const int64_t* factors, Pool* pool, const Poll* pol
     if chips == 0:  # a silent user: a step with no weights makes it +1
         return DONE
     for index in range(entries):
-        peeling.removals[index] = <int16_t>(
-            block.columns.entries[index] // factors[block.columns.places[index]]
-        )
+        chip = block.columns.places[index]
+        peeler.entries[index] = <int16_t>(block.columns.entries[index] // factors[chip])
+        peeling.row_sums[chip] += peeler.entries[index]
+        peeling.reach[chip] += <int16_t>magnitude(peeler.entries[index])
     for index in range(users):
         peeler.remaining[index] = index
     peeler.state.chips, peeler.state.users = chips, users
     return peel(peeler, poll)
 
 
+cdef bint find_factors(const Block* block, int64_t* factors) noexcept nogil:
+    """False if a row is too large for 16 bits, even without its factor."""
+    cdef int chip, at
+    for chip in range(block.chips):
+        factors[chip] = 0
+        for at in range(block.rows.starts[chip], block.rows.starts[chip + 1]):
+            factors[chip] = common_factor(factors[chip], magnitude(block.rows.entries[at]))
+        if block.reach[chip] // factors[chip] > MAX_ROUNDED_REACH:
+            return False
+    return True
+
+
 cdef public int find_peeling(
-    const Block* block, const int64_t* factors, Peeling* peeling, Pool* owner, const Poll* poll
+    const Block* block, int64_t* factors, Peeling* peeling, Pool* owner, const Poll* poll
 ) noexcept nogil:
-    """Of the rows divided by their `factors`. OVER_BUDGET if it finds none."""
+    """Also gives the common factor of each row. OVER_BUDGET if it finds none."""
     cdef Pool pool = Pool(NULL, False)
     cdef Peeler peeler
     if <int64_t>block.chips * (block.chips + block.users) > MAX_TABLEAU:
+        return OVER_BUDGET
+    if not find_factors(block, factors):
         return OVER_BUDGET
     memset(&peeler, 0, sizeof(peeler))
     peeler.block, peeler.peeling, peeler.owner = block, peeling, owner
     cdef int status = run(&peeler, factors, &pool, poll)
     release_all(&pool)
     if status != DONE:
-        peeling.users = NULL
+        peeling.steps = NULL
     return status

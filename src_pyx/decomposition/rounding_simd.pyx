@@ -12,7 +12,9 @@ cimport simd.backends
 from common.batch cimport Batch, received
 from common.chip_costs cimport clamp
 from common.memory cimport ALIGNMENT, carve
-from decomposition.detection cimport MAX_ROUNDED_REACH, BlockDetector, MatrixDecoder, RoundingKernel
+from decomposition.detection cimport (
+    MAX_ROUNDED_REACH, BlockDetector, MatrixDecoder, Peeling, PeelingStep, RoundingKernel, Term
+)
 from decomposition.types cimport Block
 from simd.lanes_shorts cimport (
     SHORT_LANES, add_shorts, all_shorts, all_shorts_are, and_shorts, any_short_is, begin_floors,
@@ -29,7 +31,8 @@ cdef enum:
 
 cdef struct Tile:
     double* staged  # SHORT_LANES vectors, padded to whole COLUMNS
-    int16_t* sums  # chips x ROWS
+    int16_t* floors  # chips x ROWS
+    int16_t* sums  # the same, for the block in hand
     int16_t* bits  # a row of ROWS for each 16 users
 
 
@@ -39,6 +42,7 @@ cdef inline size_t padded(size_t count, size_t multiple) noexcept nogil:
 
 cdef size_t lay_out(Tile* tile, const MatrixDecoder* decoder, size_t cursor) noexcept nogil:
     cdef size_t chips = padded(decoder.chips, COLUMNS)
+    tile.floors = <int16_t*>carve(&cursor, chips * ROWS * sizeof(int16_t))
     tile.sums = <int16_t*>carve(&cursor, chips * ROWS * sizeof(int16_t))
     tile.bits = <int16_t*>carve(&cursor, padded(decoder.users, 64) // 16 * ROWS * sizeof(int16_t))
     tile.staged = <double*>carve(&cursor, chips * SHORT_LANES * sizeof(double))
@@ -111,67 +115,68 @@ cdef bint floor_rows(
     return floor_pack(staged, True, width, floors)
 
 
-cdef inline void round_chips(const MatrixDecoder* decoder, int16_t* sums, int packs) noexcept nogil:
+cdef inline void round_chips(
+    const BlockDetector* detector, const int32_t* chips, Tile tile, int packs
+) noexcept nogil:
+    cdef const Peeling* peeling = &detector.peeling
+    cdef const int16_t* floors
     cdef shorts high, low, total, value
     cdef Py_ssize_t chip, pack
-    for chip in range(decoder.chips):
-        high, low = all_shorts(decoder.row_reach[chip]), all_shorts(-decoder.row_reach[chip])
-        total = all_shorts(decoder.row_sums[chip])
+    for chip in range(detector.block.chips):
+        high, low = all_shorts(peeling.reach[chip]), all_shorts(-peeling.reach[chip])
+        total, floors = all_shorts(peeling.row_sums[chip]), tile.floors + <size_t>chips[chip] * ROWS
         for pack in range(packs):
-            value = min_shorts(max_shorts(load_shorts(sums + pack * SHORT_LANES), low), high)
-            store_shorts(sums + pack * SHORT_LANES, halve_shorts(sub_shorts(total, value)))
-        sums += ROWS
+            value = min_shorts(max_shorts(load_shorts(floors + pack * SHORT_LANES), low), high)
+            store_shorts(tile.sums + pack * SHORT_LANES, halve_shorts(sub_shorts(total, value)))
+        tile.sums += ROWS
 
 
 cdef inline void peel_copy(
-    const BlockDetector* detector, const int32_t* chips, const int32_t* users, Tile tile, int packs
+    const BlockDetector* detector, const int32_t* users, Tile tile, int packs
 ) noexcept nogil:
-    cdef const int32_t* starts = detector.block.columns.starts
-    cdef const int32_t* places = detector.block.columns.places
-    cdef const int32_t* weighed_chips = detector.peeling.chips
-    cdef const int16_t* weights = detector.peeling.weights
-    cdef const int16_t* removals = detector.peeling.removals
+    cdef const PeelingStep* steps = detector.peeling.steps
+    cdef const Term* term = detector.peeling.terms
+    cdef const Term* stop
     cdef shorts found[PACKS]
     cdef shorts factor
     cdef int16_t* line
-    cdef Py_ssize_t step, at = 0, stop, entry, pack, user
+    cdef Py_ssize_t step, pack, user
     for step in range(detector.block.users):
         for pack in range(packs):
             found[pack] = all_shorts(0)
-        stop = detector.peeling.first_weight[step + 1]
-        while at < stop:
-            line, factor = tile.sums + <size_t>chips[weighed_chips[at]] * ROWS, all_shorts(weights[at])
+        stop = term + steps[step].weights
+        while term != stop:
+            line, factor = tile.sums + <size_t>term.chip * ROWS, all_shorts(term.factor)
             for pack in range(packs):
                 found[pack] = add_shorts(
                     found[pack], mul_shorts(load_shorts(line + pack * SHORT_LANES), factor)
                 )
-            at += 1
+            term += 1
 
-        user = detector.peeling.users[step]
-        line = tile.bits + <size_t>(users[user] >> 4) * ROWS
-        factor = all_shorts(1 << (users[user] & 15))
+        user = users[steps[step].user]
+        line, factor = tile.bits + (user >> 4) * ROWS, all_shorts(1 << (user & 15))
         for pack in range(packs):  # the sign bit becomes 0 or -1
             found[pack] = max_shorts(min_shorts(found[pack], all_shorts(0)), all_shorts(-1))
             store_shorts(line, or_shorts(load_shorts(line), and_shorts(found[pack], factor)))
             line += SHORT_LANES
-        for entry in range(starts[user], starts[user + 1]):
-            line, factor = tile.sums + <size_t>chips[places[entry]] * ROWS, all_shorts(removals[entry])
+        stop = term + steps[step].removals
+        while term != stop:
+            line, factor = tile.sums + <size_t>term.chip * ROWS, all_shorts(term.factor)
             for pack in range(packs):
                 store_shorts(line, add_shorts(load_shorts(line), mul_shorts(found[pack], factor)))
                 line += SHORT_LANES
+            term += 1
 
 
-cdef inline uint64_t find_doubts(
-    const int16_t* sums, const int32_t* chips, int count, int packs
-) noexcept nogil:
+cdef inline uint64_t find_doubts(const int16_t* sums, Py_ssize_t chips, int packs) noexcept nogil:
     cdef int16_t lanes[SHORT_LANES]
     cdef uint64_t doubts = 0
     cdef shorts left
-    cdef int pack, chip, lane
+    cdef Py_ssize_t pack, chip, lane
     for pack in range(packs):
         left = all_shorts(0)
-        for chip in range(count):
-            left = or_shorts(left, load_shorts(sums + <size_t>chips[chip] * ROWS + pack * SHORT_LANES))
+        for chip in range(chips):
+            left = or_shorts(left, load_shorts(sums + chip * ROWS + pack * SHORT_LANES))
         if not all_shorts_are(left, 0):
             store_shorts(lanes, left)
             for lane in range(SHORT_LANES):
@@ -184,16 +189,14 @@ cdef inline void peel_blocks(
 ) noexcept nogil:
     cdef const BlockDetector* detector
     cdef const Block* block
-    cdef const int32_t* chips
     cdef Py_ssize_t index, copy
-    round_chips(decoder, tile.sums, packs)
     for index in range(decoder.block_count):
         detector = decoder.blocks + index
         block = detector.block
-        for copy in range(block.copies if detector.peeling.users else 0):
-            chips = block.chip_numbers + copy * block.chips
-            peel_copy(detector, chips, block.user_numbers + copy * block.users, tile, packs)
-            doubts[detector.first_copy + copy] = find_doubts(tile.sums, chips, block.chips, packs)
+        for copy in range(block.copies if detector.peeling.steps else 0):
+            round_chips(detector, block.chip_numbers + copy * block.chips, tile, packs)
+            peel_copy(detector, block.user_numbers + copy * block.users, tile, packs)
+            doubts[detector.first_copy + copy] = find_doubts(tile.sums, block.chips, packs)
 
 
 cdef void write_symbols(const int16_t* bits, Py_ssize_t users, int rows, int8_t* x) noexcept nogil:
@@ -229,7 +232,7 @@ cdef bint run(
         start = min(pack * SHORT_LANES, rows)
         if not floor_rows(
             decoder, batch, first_row + start, min(rows - start, SHORT_LANES), tile.staged,
-            tile.sums + pack * SHORT_LANES,
+            tile.floors + pack * SHORT_LANES,
         ):
             return False
     memset(tile.bits, 0, padded(decoder.users, 64) // 16 * ROWS * sizeof(int16_t))
