@@ -15,6 +15,8 @@ from udfast.capi cimport (
     UDFAST_EXACT, UDFAST_FDA, UDFAST_MAXLOG, UDFAST_ML, UDFAST_NO_MEMORY, UDFAST_OK
 )
 
+from collections import deque
+
 import numpy as np
 
 
@@ -36,21 +38,21 @@ def paper_seed():
     return seed.base
 
 
-cdef int decode_once(
-    const Decoder* decoder, int method, const Batch* batch, void* out
-) except -1 nogil:
-    cdef Workspace on_stack
-    cdef double[STACK_DOUBLES] stack
-    cdef size_t base = <size_t>&stack[0]
-    if method == UDFAST_FDA:
-        if lay_out_workspace(&on_stack, decoder, method, base) <= base + sizeof(stack):
-            return decode_batch(decoder, &on_stack, method, batch, out)
-    cdef Workspace* workspace = new_workspace(decoder, method)
-    if workspace == NULL:
-        raise MemoryError("no memory for the decoder's workspace")
-    cdef bint finite = decode_batch(decoder, workspace, method, batch, out)
-    free(workspace)
-    return finite
+@cython.final
+cdef class Memory:
+    cdef Workspace* workspace
+
+    def __dealloc__(self):
+        free(self.workspace)
+
+
+cdef inline bint decode_in(
+    const Decoder* decoder, Workspace* workspace, int method, const Batch* batch, void* out
+) noexcept:
+    if method <= UDFAST_ML and batch.rows * decoder.plan.users <= MAX_GIL_SYMBOLS:
+        return decode_batch(decoder, workspace, method, batch, out)
+    with nogil:
+        return decode_batch(decoder, workspace, method, batch, out)
 
 
 cdef const double* strided(const double[:, :] values, int64_t* strides) noexcept:
@@ -81,8 +83,10 @@ cdef class Tree:
     """Owns the plan of one code. Raises ValueError unless the seed is admissible and UD."""
 
     cdef Decoder decoder
+    cdef tuple spare_memory  # for each method: fresh pages would cost more than decoding
 
     def __cinit__(self, const int8_t[:, ::1] seed, int depth, bint avx2):
+        self.spare_memory = tuple([deque() for _ in METHOD_NUMBERS])
         choose_kernels(&self.decoder, avx2)
         cdef Plan* plan = &self.decoder.plan
         cdef int chips = <int>seed.shape[0], status
@@ -98,6 +102,26 @@ cdef class Tree:
     def __dealloc__(self):
         release_plan(&self.decoder.plan)
 
+    cdef int decode(self, int method, const Batch* batch, void* out) except -1:
+        cdef Workspace on_stack
+        cdef double[STACK_DOUBLES] stack
+        cdef size_t base = <size_t>&stack[0]
+        if method == UDFAST_FDA:
+            if lay_out_workspace(&on_stack, &self.decoder, method, base) <= base + sizeof(stack):
+                return decode_in(&self.decoder, &on_stack, method, batch, out)
+        cdef Memory memory
+        spares = self.spare_memory[method]
+        try:
+            memory = spares.pop()  # a deque is safe among threads
+        except IndexError:
+            memory = Memory()
+            memory.workspace = new_workspace(&self.decoder, method)
+        if memory.workspace == NULL:
+            raise MemoryError("no memory for the decoder's workspace")
+        cdef bint finite = decode_in(&self.decoder, memory.workspace, method, batch, out)
+        spares.append(memory)
+        return finite
+
     def run(self, int method, y, out, double amplitude, noise_var, prior):
         """Decodes a `Chunk`'s arrays, which have at least one row. False if y is not finite."""
         cdef Batch batch
@@ -106,7 +130,6 @@ cdef class Tree:
         cdef int8_t[:, ::1] symbols
         cdef double[:, ::1] llrs
         cdef void* target
-        cdef bint finite
         batch.rows, batch.amplitude, batch.is_double = len(y), amplitude, y.itemsize == 8
         if batch.is_double:
             doubles = y
@@ -122,9 +145,7 @@ cdef class Tree:
         else:
             llrs = out
             target = &llrs[0, 0]
-        with nogil:
-            finite = decode_once(&self.decoder, method, &batch, target)
-        return finite
+        return self.decode(method, &batch, target) != 0
 
     def shortcut(self, int method, int max_rows, y, amplitude, /):
         """Decodes a small, plain array with the least overhead. Returns None for other input."""
@@ -141,7 +162,6 @@ cdef class Tree:
             return None
 
         cdef Py_buffer source, target
-        cdef bint finite
         PyObject_GetBuffer(y, &source, PyBUF_STRIDES)
         try:
             batch.y, batch.rows = source.buf, plain_rows(&source, plan.chips)
@@ -153,12 +173,7 @@ cdef class Tree:
                 x = empty((batch.rows, plan.users), int8)
             PyObject_GetBuffer(x, &target, PyBUF_WRITABLE)
             try:
-                if batch.rows * plan.users <= MAX_GIL_SYMBOLS:
-                    finite = decode_once(&self.decoder, method, &batch, target.buf)
-                else:
-                    with nogil:
-                        finite = decode_once(&self.decoder, method, &batch, target.buf)
-                return x if finite else None
+                return x if self.decode(method, &batch, target.buf) else None
             finally:
                 PyBuffer_Release(&target)
         finally:

@@ -5,6 +5,7 @@
 #   Probability:       the sum of exp(-cost). Fast, but it can underflow and overflow.
 #   ScaledProbability: the same sum as mantissa * 2^exponent, with a double for the exponent.
 
+from common.weights cimport CERTAIN
 from simd.lanes_reals cimport (
     add, all_reals, binary_exponent, div, exp_neg, exp_neg_exponent, exp_neg_remainder,
     exp_neg_small, greater, lesser, logarithm, mul, power_of_two, reals, sub, where_less,
@@ -47,6 +48,53 @@ cdef inline void from_cost(Semiring* result, reals cost) noexcept nogil:
         remainder = exp_neg_remainder(cost, result.exponent)
         remainder = lesser(greater(remainder, all_reals(-0.4)), all_reals(0.4))
         result.mantissa = exp_neg_small(remainder)
+
+
+cdef inline void from_costs(Semiring* results, reals* costs, Py_ssize_t count) noexcept nogil:
+    """`from_cost` for an array, which it spoils. Two short loops overlap better than a long one."""
+    cdef reals capped, k
+    cdef Py_ssize_t index
+    if Semiring is Probability:
+        for index in range(count):
+            capped = lesser(costs[index], all_reals(709))
+            k = exp_neg_exponent(capped)
+            costs[index], results[index].value = exp_neg_remainder(capped, k), power_of_two(k)
+        for index in range(count):
+            results[index].value = mul(exp_neg_small(costs[index]), results[index].value)
+    else:
+        for index in range(count):
+            from_cost(results + index, costs[index])
+
+
+cdef inline void fill_with_ones(Semiring* results, Py_ssize_t count) noexcept nogil:
+    """The value that `times` ignores."""
+    cdef Py_ssize_t index
+    for index in range(count):
+        if Semiring is ScaledProbability:
+            results[index] = ScaledProbability(all_reals(1), all_reals(0))
+        else:
+            results[index].value = all_reals(1 if Semiring is Probability else 0)
+
+
+cdef inline void fill_with_zeros(Semiring* results, Py_ssize_t count) noexcept nogil:
+    """The value that `plus` ignores. As a cost it is finite, so that differences are never NaN."""
+    cdef Py_ssize_t index
+    for index in range(count):
+        if Semiring is ScaledProbability:
+            results[index] = ScaledProbability(all_reals(1), all_reals(-2 * CERTAIN))
+        else:
+            results[index].value = all_reals(0 if Semiring is Probability else CERTAIN)
+
+
+cdef inline Semiring reciprocal(Semiring a) noexcept nogil:
+    """Finite, even for a plain probability of 0."""
+    if Semiring is Cost or Semiring is Choice:
+        a.value = sub(all_reals(0), a.value)
+    elif Semiring is Probability:
+        a.value = div(all_reals(1), greater(a.value, all_reals(1e-290)))
+    else:
+        a.mantissa, a.exponent = div(all_reals(1), a.mantissa), sub(all_reals(0), a.exponent)
+    return a
 
 
 cdef inline reals to_cost(Semiring a) noexcept nogil:

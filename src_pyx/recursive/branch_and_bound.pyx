@@ -11,6 +11,7 @@ from libc.string cimport memset
 
 from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
+from common.weights cimport ml_is_reliable
 from recursive.costs cimport Parabola, cheapest_word, fit_for_ml, level_cost
 from recursive.types cimport Plan, Subtree, find_word, write_word
 
@@ -82,13 +83,17 @@ cdef inline double solve_leaf(
     cdef const Parabola* chips = state.chips + tree.first_chip
     cdef const int* first_level = plan.first_level + tree.first_chip
     cdef double cheapest_step = INFINITY
-    cdef int chip
+    cdef int chip, best
     for chip in range(plan.leaf.chips):
         state.leaf_levels[chip] = first_level[chip] - first_level[0] + <int>chips[chip].best
-        cheapest_step = min(cheapest_step, chips[chip].curvature - abs(chips[chip].slope))
     word[0] = find_word(&plan.leaf, state.leaf_levels, n)
     if word[0] >= 0:
         return 0
+    for chip in range(plan.leaf.chips):
+        best = <int>chips[chip].best
+        cheapest_step = min(
+            cheapest_step, level_cost(chips + chip, best - 1), level_cost(chips + chip, best + 1)
+        )
     if cheapest_step >= budget:
         return cheapest_step
     state.steps_left -= 1 << plan.leaf.active >> 4
@@ -149,11 +154,11 @@ cdef void trace(const BranchAndBound* state, int h, int n, int8_t* x) noexcept n
 cdef public bint branch_and_bound(
     const Plan* plan, const Batch* batch, int64_t row, int8_t* x, void* scratch
 ) noexcept nogil:
-    """Writes the ML word of one row to x, or returns False where min-sum would be faster."""
+    """Writes the ML word of one row to x, or returns False to leave it to the other passes."""
     cdef BranchAndBound state
     lay_out(&state, plan, <size_t>scratch)
     memset(state.known, UNKNOWN, plan.slots)
-    fit_for_ml(plan, batch, row, 0, plan.chips, state.chips)
+    cdef double weakest = fit_for_ml(plan, batch, row, 0, plan.chips, state.chips)
     state.steps_left = <int64_t>plan.users * plan.users // 256 + plan.users
 
     cdef Zigzag order = start_zigzag(state.chips, 0, plan.users)
@@ -162,6 +167,8 @@ cdef public bint branch_and_bound(
     while state.steps_left > 0:
         own = next_level(&order, state.chips, &level)
         if own >= least:
+            if not ml_is_reliable(least, weakest):
+                return False
             trace(&state, 1, best, x)
             return True
         rest = solve(&state, 1, plan.users - level, least - own)

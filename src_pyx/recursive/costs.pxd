@@ -1,5 +1,4 @@
-# The cost of each level of each chip: its weighted squared error, less that of the best level.
-# Subtracting the best keeps a huge chip from drowning the others in rounding error.
+# The costs of the levels of one vector's chips, as common/weights.pxd defines them.
 
 from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY
@@ -7,14 +6,15 @@ from libc.stdint cimport int32_t, int64_t
 
 from common.batch cimport Batch, received, variance
 from common.chip_costs cimport clamp
-from recursive.types cimport Leaf, Plan, chip_weight, first_word
+from common.weights cimport ml_reference, step_cost, weight_of
+from recursive.types cimport Leaf, Plan, chip_reach, first_word
 
 
-# The level `best + d` costs d * (curvature * d + slope).
 cdef struct Parabola:
-    double best
-    double curvature
-    double slope
+    double best  # the nearest level
+    double anchor  # its value
+    double y
+    double weight
 
 
 cdef inline double clip(double value, double limit) noexcept nogil:
@@ -22,38 +22,48 @@ cdef inline double clip(double value, double limit) noexcept nogil:
 
 
 cdef inline double level_cost(const Parabola* chip, int level) noexcept nogil:
-    cdef double d = level - chip.best
-    return d * (chip.curvature * d + chip.slope)
+    return step_cost(level - chip.best, chip.anchor, chip.y, chip.weight)
 
 
-cdef inline double ml_scale() noexcept nogil:
-    """Only ratios matter to ML, so its costs are scaled down until no finite y overflows them."""
+cdef inline double equal_weight() noexcept nogil:
+    """For ML without variances. It is so small that no finite y overflows a cost."""
     return 2.0 ** -64
 
 
+cdef inline bint has_chip_variances(const Batch* batch) noexcept nogil:
+    return batch.noise_var != NULL and batch.noise_var_strides[1] != 0
+
+
 cdef inline Parabola fit(
-    const Plan* plan, const Batch* batch, int64_t row, int chip, double curvature
+    const Plan* plan, const Batch* batch, int64_t row, int chip, double weight
 ) noexcept nogil:
-    cdef double y = received(batch, row * plan.chips + chip), weight = chip_weight(plan, chip)
+    cdef double y = received(batch, row * plan.chips + chip)
     if batch.amplitude != 1:
         y = clip(y / batch.amplitude, DBL_MAX)
-    cdef double best = <int>((clip(y, weight) + weight + 1) * 0.5)
-    return Parabola(best, curvature, curvature * (2 * best - weight - y))
+    cdef int reach = chip_reach(plan, chip)
+    cdef double clipped = clip(y, reach)
+    cdef int whole = <int>clipped
+    cdef int best = (whole - (whole > clipped) + reach + 1) >> 1
+    return Parabola(best, 2 * best - reach, y, weight)
 
 
-cdef inline void fit_for_ml(
+cdef inline double fit_for_ml(
     const Plan* plan, const Batch* batch, int64_t row, int first, int stop, Parabola* chips
 ) noexcept nogil:
-    cdef double scale = ml_scale(), least = DBL_MAX
+    """Returns the least weight of a chip that is not erased."""
+    cdef double least = DBL_MAX, greatest = 0, value, reference
     cdef int chip
-    if batch.noise_var == NULL or batch.noise_var_strides[1] == 0:
+    if not has_chip_variances(batch):
         for chip in range(first, stop):
-            chips[chip] = fit(plan, batch, row, chip, scale)
-        return
+            chips[chip] = fit(plan, batch, row, chip, equal_weight())
+        return equal_weight()
     for chip in range(first, stop):
-        least = min(least, variance(batch, row, chip))
+        value = variance(batch, row, chip)
+        least, greatest = min(least, value), max(greatest, value if value <= DBL_MAX else 0)
+    reference = ml_reference(least)
     for chip in range(first, stop):
-        chips[chip] = fit(plan, batch, row, chip, least / variance(batch, row, chip) * scale)
+        chips[chip] = fit(plan, batch, row, chip, weight_of(reference, variance(batch, row, chip)))
+    return weight_of(reference, greatest)
 
 
 cdef inline double cheapest_word(
@@ -65,9 +75,9 @@ cdef inline double cheapest_word(
     cdef const int32_t* levels
     cdef double cost, least = INFINITY
     for chip in range(first_chip, first_chip + leaf.chips):
-        for level in range(chip_weight(plan, chip) + 1):
+        for level in range(chip_reach(plan, chip) + 1):
             costs[filled + level] = level_cost(&chips[chip], level)
-        filled += chip_weight(plan, chip) + 1
+        filled += chip_reach(plan, chip) + 1
     for word in range(first_word(leaf, n), leaf.start[n + 1]):
         levels = leaf.word_levels + word * leaf.chips
         if leaf.chips == 3:  # the paper's seed, unrolled

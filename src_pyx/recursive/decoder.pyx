@@ -7,6 +7,7 @@ cimport simd.backends
 from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
 from recursive.branch_and_bound cimport branch_and_bound, branch_and_bound_bytes
+from recursive.exact_pass cimport exact_llrs, exact_ml, exact_pass_bytes
 from recursive.types cimport Decoder, FdaKernel, Plan, SumProductKernel, Workspace
 from udfast.capi cimport UDFAST_FDA, UDFAST_MAXLOG, UDFAST_ML
 
@@ -37,9 +38,9 @@ cdef public size_t lay_out_workspace(
     if method != UDFAST_FDA and not plan.piece:
         workspace.doubtful = <int64_t*>carve(&cursor, SLAB_ROWS * sizeof(int64_t))
         workspace.branch_and_bound = carve(&cursor, branch_and_bound_bytes(plan))
-        workspace.sum_product = carve(
-            &cursor, decoder.sum_product.scratch_bytes(plan, method != UDFAST_ML)
-        )
+        workspace.sum_product = carve(&cursor, max(
+            decoder.sum_product.scratch_bytes(plan, method != UDFAST_ML), exact_pass_bytes(plan)
+        ))
     return cursor
 
 
@@ -51,6 +52,46 @@ cdef public Workspace* new_workspace(const Decoder* decoder, int method) noexcep
     if workspace:
         lay_out_workspace(workspace, decoder, method, <size_t>(workspace + 1))
     return workspace
+
+
+cdef bint settle(
+    const Decoder* decoder, void* scratch, int method, const Batch* batch, const int64_t* rows,
+    int count, void* out,
+) noexcept nogil:
+    """ML or LLRs for one pack of rows: in float64 if that will do, and otherwise exactly."""
+    cdef const Plan* plan = &decoder.plan
+    cdef bint maxlog = method == UDFAST_MAXLOG
+    cdef int unsettled, lane
+    if method == UDFAST_ML:
+        unsettled = decoder.sum_product.ml(plan, batch, rows, count, <int8_t*>out, scratch)
+    else:
+        unsettled = decoder.sum_product.llr(plan, batch, rows, count, maxlog, <double*>out, scratch)
+    if unsettled < 0:
+        return False
+    for lane in range(count):
+        if not unsettled >> lane & 1:
+            continue
+        if method == UDFAST_ML:
+            exact_ml(plan, batch, rows[lane], <int8_t*>out, scratch)
+        else:
+            exact_llrs(plan, batch, rows[lane], maxlog, <double*>out, scratch)
+    return True
+
+
+cdef bint decode_llrs(
+    const Decoder* decoder, Workspace* workspace, int method, const Batch* batch, void* out
+) noexcept nogil:
+    cdef int64_t rows[MAX_LANES]
+    cdef int64_t start = 0
+    cdef int count, lane
+    while start < batch.rows:
+        count = <int>min(batch.rows - start, decoder.sum_product.lanes)
+        for lane in range(count):
+            rows[lane] = start + lane
+        if not settle(decoder, workspace.sum_product, method, batch, rows, count, out):
+            return False
+        start += count
+    return True
 
 
 cdef bint decode_ml(
@@ -75,12 +116,11 @@ cdef bint decode_ml(
             queue[queued] = row
             queued += 1
             if queued == decoder.sum_product.lanes:
-                decoder.sum_product.ml(plan, batch, queue, queued, x, workspace.sum_product)
+                if not settle(decoder, workspace.sum_product, UDFAST_ML, batch, queue, queued, x):
+                    return False
                 queued = 0
         start = stop
-    if queued:
-        decoder.sum_product.ml(plan, batch, queue, queued, x, workspace.sum_product)
-    return True
+    return not queued or settle(decoder, workspace.sum_product, UDFAST_ML, batch, queue, queued, x)
 
 
 cdef public bint decode_batch(
@@ -95,6 +135,4 @@ cdef public bint decode_batch(
         return decoder.fda.run(plan, batch, 0, batch.rows, <int8_t*>out, NULL, workspace.fda) == 0
     if method == UDFAST_ML:
         return decode_ml(decoder, workspace, batch, <int8_t*>out)
-    return decoder.sum_product.llr(
-        plan, batch, method == UDFAST_MAXLOG, <double*>out, workspace.sum_product
-    )
+    return decode_llrs(decoder, workspace, method, batch, out)

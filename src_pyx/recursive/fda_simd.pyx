@@ -16,7 +16,7 @@ from recursive.floors cimport TILE, Columns, floor_columns
 from recursive.leaf_stream cimport GROUP, ROWS, Stream, stream_leaves, write_symbols
 from recursive.large_codes cimport decode_large
 from recursive.single_vector cimport decode_single, root_count
-from recursive.types cimport LeafTable, Plan, Subtree, FdaKernel, chip_weight, find_word, write_word
+from recursive.types cimport LeafTable, Plan, Subtree, FdaKernel, chip_reach, find_word, write_word
 from simd.lanes_shorts cimport (
     SHORT_LANES, add_shorts, all_shorts, all_shorts_are, and_shorts, halve_shorts, load_shorts,
     max_shorts, min_shorts, mul_shorts, or_shorts, shorts, store_shorts, sub_shorts,
@@ -167,7 +167,7 @@ cdef void write_nearest_words(
         for leaf in range(plan.leaves):
             tree = &plan.subtrees[plan.leaves + leaf]
             for chip in range(tree.first_chip, tree.first_chip + plan.leaf.chips):
-                weight = chip_weight(plan, chip)
+                weight = chip_reach(plan, chip)
                 floor = min(max(block.columns.floors[chip * block.rows + row], -weight), weight)
                 block.levels[chip - tree.first_chip] = (
                     plan.first_level[chip] - plan.first_level[tree.first_chip]

@@ -183,5 +183,7 @@ cdef public void release_plan(Plan* plan) noexcept nogil:
     free(plan.leaf.part_words)
     free(plan.leaf.word_parts)
     free(plan.leaf.lookup)
+    free(plan.leaf.grid.heads)
+    free(plan.leaf.grid.tails)
     free(plan.table.entries)
     free(plan.table.marked)

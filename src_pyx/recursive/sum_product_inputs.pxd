@@ -1,94 +1,191 @@
-# Moves vectors into lanes, and weighs every level of every chip and both values of every user.
-# A level's cost is the one of costs.pxd.
+# Moves vectors into lanes, and weighs the levels of chips and the values of users, as
+# common/weights.pxd defines their costs.
 
 from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
-from common.batch cimport Batch, received, variance
-from common.semirings cimport Semiring, from_cost
-from recursive.costs cimport ml_scale
-from recursive.types cimport Plan, chip_weight
+from common.batch cimport Batch, variance
+from common.semirings cimport Probability, Semiring, from_cost, from_costs
+from common.weights cimport (
+    CERTAIN, MAX_CHIP_COST, MAX_WEIGHT, is_extreme, llr_reference, ml_reference
+)
+from recursive.costs cimport equal_weight, has_chip_variances
+from recursive.types cimport Plan
 from simd.lanes_reals cimport (
-    REAL_LANES, ROUNDER, add, affine, all_reals, div, greater, lesser, mul, reals, sub,
+    REAL_LANES, add, affine, all_reals, clamp_lanes, div, greater, lane_of, lesser, magnitude, mul,
+    reals, round_lanes, set_lane, sub, where_less,
 )
 
 
+ctypedef fused Source:
+    float
+    double
+
+
 cdef struct Inputs:
+    reals weakest  # the least weight of a chip that is not erased
+    reals usual_weight
+    reals greatest_prior  # in magnitude, but for certain ones
     reals* y  # chips, divided by the amplitude
-    reals* curvatures  # chips
+    reals* weights  # chips
     reals* prior_llrs  # users; NULL without priors
+    int extreme  # a bit for each lane that float64 cannot even hold
 
 
-cdef inline void set_lane(reals* pack, int lane, double value) noexcept nogil:
-    memcpy(<char*>pack + lane * sizeof(double), &value, sizeof(double))
+cdef inline void transpose(
+    reals* packs, const Source* values, const int64_t* rows, int64_t row_stride, int64_t stride,
+    int size,
+) noexcept nogil:
+    cdef const Source* starts[REAL_LANES]
+    cdef int lane
+    cdef int64_t index
+    for lane in range(REAL_LANES):
+        starts[lane] = values + rows[lane] * row_stride
+    for index in range(size):
+        for lane in range(REAL_LANES):
+            set_lane(packs + index, lane, starts[lane][index * stride])
 
 
-cdef inline reals clip_lanes(reals values, double limit) noexcept nogil:
-    return greater(lesser(values, all_reals(limit)), all_reals(-limit))
+cdef inline bint load_chips(
+    const Plan* plan, const Batch* batch, const int64_t* rows, Inputs* inputs
+) noexcept nogil:
+    cdef reals* y = inputs.y
+    cdef int chips = plan.chips, chip, lane
+    if batch.is_double:
+        transpose[double](y, <const double*>batch.y, rows, chips, 1, chips)
+    else:
+        transpose[float](y, <const float*>batch.y, rows, chips, 1, chips)
+    cdef reals zeros = all_reals(0)
+    for chip in range(chips):
+        zeros = add(zeros, sub(y[chip], y[chip]))
+    for lane in range(REAL_LANES):
+        if lane_of(&zeros, lane) != 0:
+            return False
+    if batch.amplitude != 1:
+        for chip in range(chips):
+            y[chip] = clamp_lanes(div(y[chip], all_reals(batch.amplitude)), -DBL_MAX, DBL_MAX)
+    return True
+
+
+cdef inline void load_weights(
+    const Plan* plan, const Batch* batch, const int64_t* rows, bint in_nats, Inputs* inputs
+) noexcept nogil:
+    cdef reals* weights = inputs.weights
+    cdef int chips = plan.chips, chip, lane
+    if not has_chip_variances(batch):
+        inputs.weakest = all_reals(equal_weight())
+        for lane in range(REAL_LANES if in_nats else 0):
+            set_lane(&inputs.weakest, lane, variance(batch, rows[lane], 0))
+        if in_nats:
+            inputs.weakest = weights_of(all_reals(llr_reference(batch.amplitude)), inputs.weakest)
+        inputs.usual_weight = inputs.weakest
+        for chip in range(chips):
+            weights[chip] = inputs.weakest
+        return
+
+    transpose[double](
+        weights, batch.noise_var, rows, batch.noise_var_strides[0], batch.noise_var_strides[1],
+        chips,
+    )
+    cdef reals least = all_reals(DBL_MAX), greatest = all_reals(0)
+    for chip in range(chips):
+        least = lesser(least, weights[chip])
+        greatest = greater(greatest, where_less(weights[chip], all_reals(INFINITY), weights[chip]))
+    cdef reals reference = all_reals(llr_reference(batch.amplitude))
+    for lane in range(0 if in_nats else REAL_LANES):
+        set_lane(&reference, lane, ml_reference(lane_of(&least, lane)))
+    cdef reals[2] halves = [all_reals(0), all_reals(0)]
+    for chip in range(chips):
+        weights[chip] = weights_of(reference, weights[chip])
+        halves[chip & 1] = add(halves[chip & 1], weights[chip])
+    inputs.weakest = weights_of(reference, greatest)
+    # Of two means, one is safe from a single noiseless chip.
+    inputs.usual_weight = mul(lesser(halves[0], halves[1]), all_reals(2.0 / chips))
+
+
+cdef inline reals weights_of(reals reference, reals variances) noexcept nogil:
+    return lesser(div(reference, variances), all_reals(MAX_WEIGHT))
+
+
+cdef inline int find_extremes(const Plan* plan, const Inputs* inputs) noexcept nogil:
+    cdef reals largest = all_reals(0)
+    cdef int chip, lane, extreme = 0
+    for chip in range(plan.chips):
+        largest = greater(largest, greater(magnitude(inputs.y[chip]), inputs.weights[chip]))
+    for lane in range(REAL_LANES):
+        for chip in range(plan.chips if lane_of(&largest, lane) >= MAX_WEIGHT else 0):
+            if is_extreme(lane_of(inputs.y + chip, lane), lane_of(inputs.weights + chip, lane)):
+                extreme |= 1 << lane
+    return extreme
+
+
+cdef inline reals unless_certain(reals prior, reals value) noexcept nogil:
+    """`value`, but 0 where the prior fixes the symbol."""
+    return where_less(magnitude(prior), all_reals(CERTAIN), value)
 
 
 cdef inline bint load_lanes(
-    const Plan* plan, const Batch* batch, const int64_t* rows, int count, bint in_nats,
-    Inputs inputs,
+    const Plan* plan, const Batch* batch, const int64_t* listed, int count, bint in_nats,
+    Inputs* inputs,
 ) noexcept nogil:
     """Spare lanes repeat the last row. False if y is not finite."""
-    cdef Batch source = batch[0]
-    cdef int chips = plan.chips, lane, chip, user
-    cdef int variances = chips if source.noise_var and source.noise_var_strides[1] else 1
-    cdef bint finite = True
-    cdef int64_t row
-    cdef double value
+    cdef int64_t rows[REAL_LANES]
+    cdef int lane, user
     for lane in range(REAL_LANES):
-        row = rows[min(lane, count - 1)]
-        for chip in range(chips):
-            value = received(&source, row * chips + chip)
-            finite &= abs(value) <= DBL_MAX
-            set_lane(inputs.y + chip, lane, value)
-        for chip in range(variances):
-            value = variance(&source, row, chip) if in_nats or variances > 1 else 1
-            set_lane(inputs.curvatures + chip, lane, value)
-        if inputs.prior_llrs:
-            for user in range(plan.users):
-                value = source.prior[row * source.prior_strides[0] + user * source.prior_strides[1]]
-                set_lane(inputs.prior_llrs + user, lane, value)
+        rows[lane] = listed[min(lane, count - 1)]
+    if not load_chips(plan, batch, rows, inputs):
+        return False
+    load_weights(plan, batch, rows, in_nats, inputs)
+    inputs.extreme = find_extremes(plan, inputs) if in_nats else 0
 
-    cdef reals least = all_reals(DBL_MAX)
-    cdef reals energy = all_reals(2 * source.amplitude * source.amplitude)
-    cdef reals scale = all_reals(ml_scale())
-    for chip in range(variances):
-        least = lesser(least, inputs.curvatures[chip])
-    for chip in range(variances):
-        if in_nats:
-            inputs.curvatures[chip] = lesser(div(energy, inputs.curvatures[chip]), all_reals(1e270))
-        else:
-            inputs.curvatures[chip] = mul(div(least, inputs.curvatures[chip]), scale)
-    for chip in range(variances, chips):
-        inputs.curvatures[chip] = inputs.curvatures[0]
-    if source.amplitude != 1:
-        for chip in range(chips):
-            inputs.y[chip] = clip_lanes(div(inputs.y[chip], all_reals(source.amplitude)), DBL_MAX)
-    return finite
-
-
-cdef inline void weigh_inputs(
-    const Plan* plan, Inputs inputs, Semiring* levels, Semiring* priors
-) noexcept nogil:
-    """The limits on curvatures, slopes and priors keep every sum of costs finite."""
-    cdef int chip, user, weight, _level
-    cdef reals best, d, curvature, slope, prior, zero = all_reals(0)
-    for chip in range(plan.chips):
-        weight, curvature = chip_weight(plan, chip), inputs.curvatures[chip]
-        best = affine(clip_lanes(inputs.y[chip], weight), 0.5, 0.5 * weight)
-        best = sub(add(best, all_reals(ROUNDER)), all_reals(ROUNDER))
-        slope = clip_lanes(mul(curvature, sub(affine(best, 2, -weight), inputs.y[chip])), 1e290)
-        d = sub(zero, best)
-        for _level in range(weight + 1):
-            from_cost(levels, mul(d, add(mul(curvature, d), slope)))
-            d = add(d, all_reals(1))
-            levels += 1
-    if inputs.prior_llrs:
+    cdef reals* priors = inputs.prior_llrs
+    cdef reals greatest = all_reals(0)
+    if priors:
+        transpose[double](
+            priors, batch.prior, rows, batch.prior_strides[0], batch.prior_strides[1], plan.users
+        )
         for user in range(plan.users):
-            prior = clip_lanes(inputs.prior_llrs[user], 1e300)
-            from_cost(priors + 2 * user, greater(sub(zero, prior), zero))
-            from_cost(priors + 2 * user + 1, greater(prior, zero))
+            priors[user] = clamp_lanes(priors[user], -CERTAIN, CERTAIN)
+            greatest = greater(greatest, unless_certain(priors[user], magnitude(priors[user])))
+    inputs.greatest_prior = greatest
+    return True
+
+
+cdef inline void cost_levels(
+    const Inputs* inputs, int chip, int reach, reals first, double step, int count, reals* costs
+) noexcept nogil:
+    """Of `count` levels of a chip, from `first` on. The limits keep every sum of costs finite."""
+    cdef reals y = inputs.y[chip], weight = inputs.weights[chip]
+    cdef reals clipped = clamp_lanes(y, -reach, reach), one = all_reals(1)
+    cdef reals best = round_lanes(affine(clipped, 0.5, 0.5 * reach))
+    cdef reals anchor = affine(best, 2, -reach)
+    # The sum above may round across a threshold, and a strong chip would magnify that.
+    best = add(best, where_less(add(anchor, one), clipped, one))
+    best = sub(best, where_less(clipped, sub(anchor, one), one))
+    anchor = affine(best, 2, -reach)
+    cdef reals d = sub(first, best)
+    cdef int level
+    for level in range(count):
+        costs[level] = clamp_lanes(mul(mul(d, weight), sub(add(anchor, d), y)), 0, MAX_CHIP_COST)
+        d = add(d, all_reals(step))
+
+
+cdef inline void weigh_priors(
+    const reals* llrs, int users, Semiring* priors, reals* spare
+) noexcept nogil:
+    """Fills users x (+1, -1). `spare` has room for a pack a user."""
+    cdef reals zero = all_reals(0), one = all_reals(1), unlikely
+    cdef int user
+    if Semiring is Probability:  # one exponential serves both values
+        for user in range(users):
+            spare[user] = magnitude(llrs[user])
+        from_costs(priors + users, spare, users)
+        for user in range(users):
+            unlikely = priors[users + user].value
+            priors[2 * user].value = greater(unlikely, where_less(zero, llrs[user], one))
+            priors[2 * user + 1].value = greater(unlikely, where_less(llrs[user], zero, one))
+    else:
+        for user in range(users):
+            from_cost(priors + 2 * user, greater(sub(zero, llrs[user]), zero))
+            from_cost(priors + 2 * user + 1, greater(llrs[user], zero))

@@ -1,74 +1,99 @@
-"""The exact recursion over every count of every subtree, for REAL_LANES vectors at once.
+"""The exact recursion over the counts of every subtree, for REAL_LANES vectors at once.
 
 A subtree touches the rest of the word only through its count of -1s. The pass up weighs each
-count by the subtree's own chips and priors; the pass down weighs it by everything else. Both
-take O(K^2) steps. docs/exact.md has the mathematics.
+count by the subtree's own chips and priors; the pass down weighs it by everything else. Large
+subtrees keep only a window of counts, and each pass proves afterwards that its windows were wide
+enough, or else says how wide they must be. docs/exact.md has the mathematics.
 """
 
-from libc.math cimport INFINITY, ldexp
-from libc.stdint cimport int8_t, int32_t, int64_t
-from libc.string cimport memcpy
+from libc.math cimport INFINITY
+from libc.stdint cimport int8_t, int64_t
 
 cimport simd.backends
 from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
 from common.semirings cimport (
-    ArgMin, Choice, Cost, Probability, ScaledProbability, Semiring, accumulate, from_cost,
-    log_ratio, plus, renormalise, start_argmin, times,
+    ArgMin, Choice, Cost, Probability, ScaledProbability, Semiring, accumulate, fill_with_ones,
+    fill_with_zeros, from_costs, log_ratio, plus, reciprocal, start_argmin, times, to_cost,
 )
-from recursive.sum_product_inputs cimport Inputs, load_lanes, weigh_inputs
-from recursive.types cimport Leaf, Plan, Subtree, SumProductKernel, active_user, write_word
+from common.weights cimport llrs_are_reliable, ml_is_reliable
+from recursive.sum_product_inputs cimport (
+    Inputs, cost_levels, load_lanes, unless_certain, weigh_priors
+)
+from recursive.sum_product_leaves cimport (
+    choose_words, lay_out_leaf, sum_counts, sum_groups, sum_rows_and_columns, weigh_parts
+)
+from recursive.sum_product_nodes cimport dot, join_children, join_neighbours, split_outside, sum_of
+from recursive.types cimport (
+    MAX_GRID_SIDE, Leaf, Plan, SumProductKernel, active_user, chip_reach, lone_user, write_word
+)
+from recursive.windows cimport Window, centre_windows, count_blocks, move_lanes, open_windows
 from simd.lanes_reals cimport (
-    REAL_LANES, all_reals, flush_subnormals, lane_of, lesser, reals, restore_subnormals,
+    REAL_LANES, add, affine, all_reals, div, flush_subnormals, greater, lane_of, lesser, logarithm,
+    magnitude, mul, reals, restore_subnormals, set_lane, sub,
 )
 
 
 cdef enum:
-    # Sums of plain weights stay below 2^K, and each underflow loses less than 2^(K - 1022).
-    # So they are right while both totals of every user exceed 2^(K + SAFE_EXPONENT).
-    SAFE_EXPONENT = -940
-    MAX_PLAIN_USERS = 600
+    MAX_KEPT_LEAF = 256  # a leaf's table of more values is made again on the way down
+    NEGLIGIBLE_NATS = 26  # the words outside the windows change no sum by more than 1e-11
+    PLAIN_NATS = 600  # plain probabilities lose only what lies e^-660 below the unit of a table
+
+
+ctypedef fused Soft:
+    Cost
+    Probability
+    ScaledProbability
+
+
+# What the pass up leaves of a subtree. The pointers are to values of a semiring.
+cdef struct Tables:
+    void* factors  # a leaf's table, or the levels of a node's chip
+    void* sides  # each count without the middle or idle user, between two zeros
+    void* up  # each count; only those of the window if there is one
+    reals* choices  # for ML: the cheapest term of each entry of `sides`
+    int span  # of `sides`
+    int width  # of `up`
 
 
 cdef struct Work:
     Inputs inputs
+    # What a pass finds, in nats or in ML's units.
+    reals budget  # that the windows were opened for
+    reals slack  # by how much the chips above the blocks raise the cost of all words together
+    reals local_cost  # the greatest cost of all words together, in the units of one table
+    reals least_llr  # in magnitude
+    reals greatest_llr  # in magnitude, but for users with a certain prior
+    reals count  # for ML: the best entry of the root's table
+    const Plan* plan
+    int blocks
+    Window* windows
+    Tables* tables
     reals* llrs  # users
-    reals* smallest  # one: the least plain total so far
-    reals* choices  # for ML: the cheapest term of each entry of `sides`
-    # The rest hold values of a semiring.
-    void* levels  # each level of each chip
-    void* sides  # each count of each subtree, without its middle or idle user
-    void* up  # each count of each subtree
-    void* down  # each count of each subtree
-    void* spread  # `down` of one subtree, summed over its middle or idle user
-    void* priors  # users x (+1, -1)
-    void* parts  # the heads and tails of one leaf
-    void* heads  # its heads again, with what lies outside the leaf
-    void* row_sums  # of `words`, seen as a grid
-    void* words  # the words of one leaf, indexed by their bits
+    reals* costs  # of the levels of one node or leaf
+    void* priors  # users x (+1, -1); NULL without priors
+    void* pool
 
 
 cdef size_t lay_out(Work* work, const Plan* plan, bint soft, size_t cursor) noexcept nogil:
-    cdef size_t measure = sizeof(ScaledProbability) if soft else sizeof(Cost)
+    cdef size_t size = sizeof(ScaledProbability) if soft else sizeof(Choice)
+    cdef size_t leaf = lay_out_leaf(&plan.leaf).size
+    cdef size_t values = (4 - soft) * plan.slots + 4 * plan.leaves + 8 * (plan.users + 1)
+    values += leaf + plan.leaf.levels + 2 * MAX_GRID_SIDE
+    if soft and leaf <= MAX_KEPT_LEAF:
+        values += plan.leaves * leaf
+    work.plan, work.blocks = plan, count_blocks(plan)
+    work.windows = <Window*>carve(&cursor, 2 * work.blocks * sizeof(Window))
+    work.tables = <Tables*>carve(&cursor, 2 * plan.leaves * sizeof(Tables))
     work.inputs.y = <reals*>carve(&cursor, plan.chips * sizeof(reals))
-    work.inputs.curvatures = <reals*>carve(&cursor, plan.chips * sizeof(reals))
-    work.parts = carve(&cursor, plan.leaf.parts * measure)
-    work.levels = carve(&cursor, plan.first_level[plan.chips] * measure)
-    work.sides = carve(&cursor, plan.slots * measure)
-    work.up = carve(&cursor, plan.slots * measure)
+    work.inputs.weights = <reals*>carve(&cursor, plan.chips * sizeof(reals))
+    work.costs = <reals*>carve(&cursor, max(plan.users + 1, plan.leaf.levels) * sizeof(reals))
     work.inputs.prior_llrs, work.priors = NULL, NULL
-    if not soft:
-        work.choices = <reals*>carve(&cursor, plan.slots * sizeof(reals))
-    else:
+    if soft:
         work.inputs.prior_llrs = <reals*>carve(&cursor, plan.users * sizeof(reals))
+        work.priors = carve(&cursor, 2 * plan.users * size)
         work.llrs = <reals*>carve(&cursor, plan.users * sizeof(reals))
-        work.smallest = <reals*>carve(&cursor, sizeof(reals))
-        work.down = carve(&cursor, plan.slots * measure)
-        work.spread = carve(&cursor, plan.users * measure)
-        work.priors = carve(&cursor, 2 * plan.users * measure)
-        work.heads = carve(&cursor, plan.leaf.heads * measure)
-        work.row_sums = carve(&cursor, measure << (plan.leaf.active + 1) // 2)
-        work.words = carve(&cursor, measure << plan.leaf.active)
+    work.pool = carve(&cursor, values * size)
     return cursor
 
 
@@ -77,331 +102,394 @@ cdef size_t scratch_bytes(const Plan* plan, bint soft) noexcept nogil:
     return lay_out(&work, plan, soft, 0) + ALIGNMENT
 
 
-cdef inline Semiring with_prior(const Work* work, Semiring a, int user, int bit) noexcept nogil:
-    if work.inputs.prior_llrs:
-        return times(a, (<Semiring*>work.priors)[2 * user + bit])
-    return a
+cdef inline Semiring* priors_from(const Work* work, int user, Semiring* kind) noexcept nogil:
+    return <Semiring*>work.priors + 2 * user if work.priors else NULL
 
 
-cdef inline int lone_user(const Plan* plan, int h) noexcept nogil:
-    """The user of a subtree who is in none of its own chips: a middle or idle one, or -1."""
-    if h < plan.leaves:
-        return plan.subtrees[h].first_user + plan.subtrees[h].users // 2
-    return plan.subtrees[h].first_user + plan.leaf.idle if plan.leaf.idle >= 0 else -1
+cdef void weigh_levels(const Work* work, Semiring* levels, int count) noexcept nogil:
+    """From `work.costs`."""
+    from_costs(levels, work.costs, count)
 
 
-cdef void multiply_priors(
-    const Leaf* leaf, const Work* work, int first_user, Semiring* words
-) noexcept nogil:
-    cdef int bit, bits, user
-    from_cost(words, all_reals(0))
-    for bit in range(leaf.active):
-        user = first_user + active_user(leaf, bit)
-        for bits in range(1 << bit):
-            words[bits + (1 << bit)] = with_prior(work, words[bits], user, 1)
-            words[bits] = with_prior(work, words[bits], user, 0)
+cdef void weigh_leaf(const Work* work, int h, Semiring* table, Semiring* spare) noexcept nogil:
+    cdef const Plan* plan = work.plan
+    cdef int first = plan.subtrees[h].first_chip, filled = 0, chip, reach
+    for chip in range(first, first + plan.leaf.chips):
+        reach = chip_reach(plan, chip)
+        cost_levels(&work.inputs, chip, reach, all_reals(0), 1, reach + 1, work.costs + filled)
+        filled += reach + 1
+    if Semiring is Cost or Semiring is Choice:
+        spare = <Semiring*>work.costs
+    else:
+        weigh_levels(work, spare, filled)
+    weigh_parts(&plan.leaf, spare, table)
+    if Semiring is not Choice:
+        sum_groups(&plan.leaf, priors_from(work, plan.subtrees[h].first_user, table), table)
 
 
-cdef void weigh_parts(const Plan* plan, const Work* work, int h, Semiring* parts) noexcept nogil:
-    cdef const Leaf* leaf = &plan.leaf
-    cdef Semiring* levels = <Semiring*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
-    cdef const int32_t* index
-    cdef Semiring product
-    cdef int part, chip, first, stop
-    for part in range(leaf.parts):
-        index = leaf.word_levels + leaf.part_words[part] * leaf.chips
-        first = 0 if part < leaf.heads else leaf.chips // 2
-        stop = leaf.chips // 2 if part < leaf.heads else leaf.chips
-        if first == stop:
-            from_cost(&product, all_reals(0))
-        else:
-            product = levels[index[first]]
-        for chip in range(first + 1, stop):
-            product = renormalise(times(product, levels[index[chip]]))
-        parts[part] = product
+cdef Semiring* leaf_up(const Work* work, int h, Semiring* free) noexcept nogil:
+    """Like the others, it takes what it keeps from the pool at `free`, and returns the rest."""
+    cdef const Leaf* leaf = &work.plan.leaf
+    cdef Tables* tables = work.tables + h
+    cdef int size = lay_out_leaf(leaf).size
+    tables.factors = NULL
+    weigh_leaf(work, h, free, free + size)
+    if Semiring is Choice:
+        choose_words(leaf, free, <Choice*>tables.sides, tables.choices)
+    else:
+        sum_counts(leaf, free, <Semiring*>tables.sides)
+        if size <= MAX_KEPT_LEAF:
+            tables.factors = free
+            free += size
+    return free
 
 
-cdef inline Semiring weigh_word(
-    const Leaf* leaf, Semiring* heads, Semiring* parts, Semiring* priors, Py_ssize_t word
-) noexcept nogil:
-    cdef Py_ssize_t head = leaf.word_parts[2 * word], tail = leaf.word_parts[2 * word + 1]
-    cdef Semiring chips = times(heads[head], parts[tail])
-    return times(chips, priors[leaf.bits[word]]) if priors else chips
-
-
-cdef void leaf_up(const Plan* plan, const Work* work, int h, Semiring* sides) noexcept nogil:
-    cdef Leaf leaf = plan.leaf
-    cdef Subtree tree = plan.subtrees[h]
-    cdef Semiring* parts = <Semiring*>work.parts
-    cdef Semiring* priors = NULL
-    cdef Semiring total
-    cdef ArgMin state
-    cdef Py_ssize_t n, word
-    weigh_parts(plan, work, h, parts)
-    if work.inputs.prior_llrs:
-        priors = <Semiring*>work.words
-        multiply_priors(&leaf, work, tree.first_user, priors)
-    for n in range(leaf.active + 1):
-        total, state = weigh_word(&leaf, parts, parts, priors, leaf.start[n]), start_argmin()
-        for word in range(leaf.start[n] + 1, leaf.start[n + 1]):
-            total = accumulate(&state, total, weigh_word(&leaf, parts, parts, priors, word))
-        sides[n] = renormalise(total)
-        if Semiring is Choice:
-            work.choices[tree.slot + n] = state.least
-
-
-cdef inline Semiring sum_of_products(
-    ArgMin* state, Semiring* a, Semiring* b, int b_step, Semiring* c, int c_step, Py_ssize_t terms
-) noexcept nogil:
-    cdef Semiring total = times(times(a[0], b[0]), c[0])
-    cdef Py_ssize_t term
-    state[0] = start_argmin()
-    for term in range(1, terms):
-        total = accumulate(state, total, times(times(a[term], b[term * b_step]), c[term * c_step]))
-    return renormalise(total)
-
-
-cdef void node_up(const Plan* plan, const Work* work, int h, Semiring* sides) noexcept nogil:
+cdef Semiring* node_up(const Work* work, int h, Semiring* free) noexcept nogil:
     """A node's chip is at the level side + n_r - n_l."""
-    cdef int side = plan.subtrees[h].users // 2, n, n_l
-    cdef Semiring* left = <Semiring*>work.up + plan.subtrees[2 * h].slot
-    cdef Semiring* right = <Semiring*>work.up + plan.subtrees[2 * h + 1].slot
-    cdef Semiring* chip = <Semiring*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
-    cdef ArgMin state
-    for n in range(2 * side + 1):
-        n_l = max(0, n - side)
-        sides[n] = sum_of_products(
-            &state, left + n_l, right + n - n_l, -1, chip + side + n - 2 * n_l, -2,
-            min(n, side) - n_l + 1,
-        )
-        if Semiring is Choice:
-            work.choices[plan.subtrees[h].slot + n] = state.least
+    cdef Tables* tables = work.tables + h
+    cdef const Tables* left = work.tables + 2 * h
+    cdef const Tables* right = left + 1
+    cdef int side = work.plan.subtrees[h].users // 2
+    cdef reals first = all_reals(side - (left.width - 1))
+    if h < work.blocks:
+        first = add(first, sub(work.windows[2 * h + 1].first, work.windows[2 * h].first))
+    cost_levels(
+        &work.inputs, work.plan.subtrees[h].first_chip, 2 * side, first, 1, tables.span, work.costs
+    )
+    tables.factors = free
+    weigh_levels(work, free, tables.span)
+    join_children(
+        <Semiring*>left.up, left.width, <Semiring*>right.up, right.width, free,
+        <Semiring*>tables.sides, tables.choices,
+    )
+    return free + tables.span
 
 
-cdef void pass_up(const Plan* plan, const Work* work, Semiring* levels) noexcept nogil:
-    cdef int h, n, user, users
-    cdef Semiring* sides
-    cdef Semiring* up
-    weigh_inputs(plan, work.inputs, levels, <Semiring*>work.priors)
-    for h in reversed(range(1, 2 * plan.leaves)):
-        sides = <Semiring*>work.sides + plan.subtrees[h].slot
-        up = <Semiring*>work.up + plan.subtrees[h].slot
-        users, user = plan.subtrees[h].users, lone_user(plan, h)
-        if h < plan.leaves:
-            node_up(plan, work, h, sides)
-        else:
-            leaf_up(plan, work, h, sides)
-        if user < 0:
-            memcpy(up, sides, (users + 1) * sizeof(Semiring))
-            continue
-        up[0] = with_prior(work, sides[0], user, 0)
-        for n in range(1, users):
-            up[n] = plus(
-                with_prior(work, sides[n], user, 0), with_prior(work, sides[n - 1], user, 1)
-            )
-        up[users] = with_prior(work, sides[users - 1], user, 1)
+cdef inline reals cost_of(Semiring value) noexcept nogil:
+    cdef Semiring one
+    fill_with_ones(&one, 1)
+    return log_ratio(reciprocal(value), one)
 
 
-cdef inline void report(
-    const Work* work, int user, Semiring if_plus, Semiring if_minus
+cdef inline void rescale(Semiring* table, int size, Semiring total) noexcept nogil:
+    cdef Semiring factor = reciprocal(total)
+    cdef int n
+    for n in range(size):
+        table[n] = times(table[n], factor)
+
+
+cdef void keep_window(Work* work, int h, Semiring* all_counts, Semiring* up) noexcept nogil:
+    """Soft tables are scaled to a sum of 1. ML's are not, as rounding would move its ties."""
+    cdef Tables* tables = work.tables + h
+    cdef Semiring total = sum_of(all_counts, tables.width)
+    tables.up, tables.width = up, work.windows[h].width
+    move_lanes(work.windows + h, up, tables.width, all_counts, True)
+    if Semiring is Choice:
+        if h >= work.blocks:
+            work.slack = sub(work.slack, total.value)
+    else:
+        rescale(up, tables.width, total)
+        if h < work.blocks:
+            work.slack = add(work.slack, cost_of(total))
+
+
+cdef Semiring* pass_up(Work* work, int h, Semiring* free) noexcept nogil:
+    cdef Tables* tables = work.tables + h
+    cdef int user = lone_user(work.plan, h)
+    cdef bint is_leaf = h >= work.plan.leaves
+    if is_leaf:
+        tables.span = work.plan.leaf.active + 1
+    else:
+        free = pass_up(work, 2 * h + 1, pass_up(work, 2 * h, free))
+        tables.span = work.tables[2 * h].width + work.tables[2 * h + 1].width - 1
+    cdef Semiring* sides = free + 1
+    fill_with_zeros(sides - 1, 1)
+    fill_with_zeros(sides + tables.span, 1)
+    free += tables.span + 2
+    tables.sides, tables.up, tables.width = sides, sides, tables.span
+    if Semiring is Choice:
+        tables.choices = <reals*>free
+        free += tables.span
+    free = leaf_up(work, h, free) if is_leaf else node_up(work, h, free)
+    if user < 0:
+        return free
+
+    cdef bint has_window = h < 2 * work.blocks
+    cdef Semiring* all_counts = free + (work.windows[h].width if has_window else 0)
+    tables.up, tables.width = all_counts, tables.span + 1
+    join_neighbours(sides - 1, tables.width, priors_from(work, user, free), 1, all_counts)
+    if has_window:
+        keep_window(work, h, all_counts, free)
+    return free + tables.width
+
+
+cdef Semiring* reach_root(Work* work, Semiring* pool) noexcept nogil:
+    """Passes up, and returns the first chip's weight for each entry of the root's table."""
+    cdef const Plan* plan = work.plan
+    cdef reals first = all_reals(plan.users)
+    if work.blocks:
+        open_windows(plan, work.blocks, work.budget, work.windows)
+        first = sub(first, work.windows[1].first)
+    if work.priors:
+        weigh_priors(work.inputs.prior_llrs, plan.users, <Semiring*>work.priors, work.costs)
+    work.slack = all_reals(0)
+    cdef Semiring* levels = pass_up(work, 1, pool)
+    cost_levels(&work.inputs, 0, plan.users, first, -1, work.tables[1].width, work.costs)
+    weigh_levels(work, levels, work.tables[1].width)
+    return levels
+
+
+cdef inline void report(const Work* work, int user, Soft if_plus, Soft if_minus) noexcept nogil:
+    """Plain probabilities leave their logarithms to one loop at the end, which is faster."""
+    cdef reals floor = all_reals(1e-280)
+    if Soft is Probability:
+        work.llrs[user] = div(greater(if_plus.value, floor), greater(if_minus.value, floor))
+    else:
+        work.llrs[user] = log_ratio(if_plus, if_minus)
+
+
+cdef inline void report_users(
+    const Work* work, int first_user, int first_bit, int stop_bit, Soft* totals
 ) noexcept nogil:
-    work.llrs[user] = log_ratio(if_plus, if_minus)
-    if Semiring is Probability:
-        work.smallest[0] = lesser(work.smallest[0], lesser(if_plus.value, if_minus.value))
-
-
-cdef inline Semiring sum_of(Semiring* terms, Py_ssize_t step, Py_ssize_t count) noexcept nogil:
-    """Of a power of two of terms. Two running sums hide the latency."""
-    if count == 1:
-        return terms[0]
-    cdef Semiring even = terms[0], odd = terms[step]
-    cdef Py_ssize_t pair
-    for pair in range(1, count // 2):
-        even, odd = plus(even, terms[2 * pair * step]), plus(odd, terms[(2 * pair + 1) * step])
-    return plus(even, odd)
-
-
-cdef void report_users(
-    const Work* work, const Leaf* leaf, int first_user, int first_bit, int stop_bit, Semiring* sums
-) noexcept nogil:
-    """`sums` is indexed by those bits of a word. It sums out one user after the other."""
-    cdef int bit, half, index
+    """`totals` is indexed by those bits of a word. It sums out one user after the other."""
+    cdef Soft if_plus, if_minus, low, high
+    cdef Py_ssize_t half, index
+    cdef int bit
     for bit in reversed(range(first_bit, stop_bit)):
         half = 1 << (bit - first_bit)
-        report(
-            work, first_user + active_user(leaf, bit),
-            sum_of(sums, 1, half), sum_of(sums + half, 1, half),
-        )
-        for index in range(half):
-            sums[index] = plus(sums[index], sums[half + index])
+        if_plus, if_minus = totals[0], totals[half]
+        totals[0] = plus(if_plus, if_minus)
+        for index in range(1, half):
+            low, high = totals[index], totals[half + index]
+            if_plus, if_minus = plus(if_plus, low), plus(if_minus, high)
+            totals[index] = plus(low, high)
+        report(work, first_user + active_user(&work.plan.leaf, bit), if_plus, if_minus)
 
 
-cdef void leaf_down(const Plan* plan, const Work* work, int h, Semiring* outside) noexcept nogil:
-    cdef Leaf leaf = plan.leaf
-    cdef Subtree tree = plan.subtrees[h]
-    cdef Semiring* parts = <Semiring*>work.parts
-    cdef Semiring* words = <Semiring*>work.words
-    cdef Semiring* priors = words if work.inputs.prior_llrs else NULL
-    cdef Py_ssize_t n, word
-    cdef Semiring* heads = <Semiring*>work.heads
-    cdef int head
-    weigh_parts(plan, work, h, parts)
-    if priors:
-        multiply_priors(&leaf, work, tree.first_user, priors)
-    for n in range(leaf.active + 1):
-        for head in range(leaf.heads):
-            heads[head] = times(parts[head], outside[n])
-        for word in range(leaf.start[n], leaf.start[n + 1]):
-            words[leaf.bits[word]] = weigh_word(&leaf, heads, parts, priors, word)
-    # The words form a grid. Its row sums serve the later users, and its column sums the earlier.
-    cdef int low_bits = leaf.active // 2
-    cdef int columns = 1 << low_bits, rows = 1 << (leaf.active - low_bits)
-    cdef Semiring* row_sums = <Semiring*>work.row_sums
-    for n in range(rows):
-        row_sums[n] = sum_of(words + n * columns, 1, columns)
-    for n in range(columns):
-        words[n] = sum_of(words + n, columns, rows)
-    report_users(work, &leaf, tree.first_user, 0, low_bits, words)
-    report_users(work, &leaf, tree.first_user, low_bits, leaf.active, row_sums)
+cdef void leaf_down(const Work* work, int h, Soft* outside, Soft* free) noexcept nogil:
+    cdef const Leaf* leaf = &work.plan.leaf
+    cdef Soft* table = <Soft*>work.tables[h].factors
+    if table == NULL:
+        table, free = free, free + lay_out_leaf(leaf).size
+        weigh_leaf(work, h, table, free)
+    cdef Soft* columns = free + leaf.grid.rows
+    cdef int first_user = work.plan.subtrees[h].first_user
+    sum_rows_and_columns(leaf, table, outside, free, columns)
+    report_users(work, first_user, 0, leaf.grid.column_bits, columns)
+    report_users(work, first_user, leaf.grid.column_bits, leaf.active, free)
 
 
-cdef void node_down(const Plan* plan, const Work* work, int h, Semiring* outside) noexcept nogil:
-    cdef int side = plan.subtrees[h].users // 2
-    cdef int left = plan.subtrees[2 * h].slot, right = plan.subtrees[2 * h + 1].slot
-    cdef Semiring* up = <Semiring*>work.up
-    cdef Semiring* down = <Semiring*>work.down
-    cdef Semiring* chip = <Semiring*>work.levels + plan.first_level[plan.subtrees[h].first_chip]
-    cdef ArgMin unused
-    cdef int n
-    for n in range(side + 1):
-        down[left + n] = sum_of_products(
-            &unused, up + right, outside + n, 1, chip + side - n, 1, side + 1
-        )
-        down[right + n] = sum_of_products(
-            &unused, up + left, outside + n, 1, chip + side + n, -1, side + 1
-        )
+cdef void pass_down(Work* work, int h, Soft* down, Soft* free) noexcept nogil:
+    """`down` weighs each entry of the subtree's `up` by everything outside it."""
+    cdef const Tables* tables = work.tables + h
+    cdef int user = lone_user(work.plan, h), span = tables.span
+    cdef bint has_window = h < 2 * work.blocks
+    if has_window:
+        move_lanes(work.windows + h, free, span + 1, down, False)
+        down, free = free, free + span + 1
+        rescale(down, span + 1, sum_of(down, span + 1))
 
-
-cdef void find_llrs(const Plan* plan, const Work* work, Semiring* levels) noexcept nogil:
-    cdef int h, n, user
-    cdef Semiring if_plus, if_minus
-    cdef Semiring* sides
-    cdef Semiring* down = <Semiring*>work.down
-    cdef Semiring* outside
-    pass_up(plan, work, levels)
-    for n in range(plan.users + 1):
-        down[n] = levels[plan.users - n]
-    for h in range(1, 2 * plan.leaves):
-        sides = <Semiring*>work.sides + plan.subtrees[h].slot
-        outside = down = <Semiring*>work.down + plan.subtrees[h].slot
-        user = lone_user(plan, h)
-        if user >= 0:
-            outside = <Semiring*>work.spread
-            if_plus, if_minus = times(sides[0], down[0]), times(sides[0], down[1])
-            for n in range(plan.subtrees[h].users):
-                outside[n] = plus(
-                    with_prior(work, down[n], user, 0), with_prior(work, down[n + 1], user, 1)
-                )
-                if n:
-                    if_plus = plus(if_plus, times(sides[n], down[n]))
-                    if_minus = plus(if_minus, times(sides[n], down[n + 1]))
-            if_plus = with_prior(work, if_plus, user, 0)
-            report(work, user, if_plus, with_prior(work, if_minus, user, 1))
-        if h < plan.leaves:
-            node_down(plan, work, h, outside)
-        else:
-            leaf_down(plan, work, h, outside)
-
-
-cdef void trace(
-    const Plan* plan, const Work* work, int lane, int h, int n, int8_t* x
-) noexcept nogil:
-    """Writes the cheapest word of subtree h with the count n, from the choices of the pass up."""
-    cdef const Subtree* tree = &plan.subtrees[h]
-    cdef const reals* sides = <reals*>work.sides + tree.slot
-    cdef int rest = n, side = tree.users // 2
-    if n > 0 and lone_user(plan, h) >= 0:
-        rest -= n == tree.users or lane_of(sides + n - 1, lane) < lane_of(sides + n, lane)
-    cdef int choice = <int>lane_of(work.choices + tree.slot + rest, lane)
-    if h >= plan.leaves:
-        write_word(&plan.leaf, plan.leaf.start[rest] + choice, n, x + tree.first_user)
+    cdef Soft* outside = down
+    cdef Soft* prior
+    cdef Soft if_plus, if_minus
+    if user >= 0:
+        outside, free, prior = free, free + span, priors_from(work, user, free)
+        join_neighbours(down, span, prior, 0, outside)
+        if_plus = dot(<Soft*>tables.sides, down, span)
+        if_minus = dot(<Soft*>tables.sides, down + 1, span)
+        if prior:
+            if_plus, if_minus = times(if_plus, prior[0]), times(if_minus, prior[1])
+        report(work, user, if_plus, if_minus)
+        if has_window:
+            work.local_cost = greater(work.local_cost, to_cost(plus(if_plus, if_minus)))
+    if h >= work.plan.leaves:
+        leaf_down(work, h, outside, free)
         return
-    cdef int n_l = max(0, rest - side) + choice
-    x[tree.first_user + side] = 1 - 2 * (n - rest)
-    trace(plan, work, lane, 2 * h, n_l, x)
-    trace(plan, work, lane, 2 * h + 1, rest - n_l, x)
+
+    cdef const Tables* left = work.tables + 2 * h
+    cdef const Tables* right = left + 1
+    cdef Soft* right_down = free + left.width
+    fill_with_zeros(right_down, right.width)
+    split_outside(
+        <Soft*>left.up, left.width, <Soft*>right.up, right.width, <Soft*>tables.factors, outside,
+        free, right_down,
+    )
+    pass_down(work, 2 * h + 1, right_down, right_down + right.width)  # last in, still in cache
+    pass_down(work, 2 * h, free, right_down)
 
 
-cdef void ml(
+cdef void find_llrs(Work* work, Soft* pool) noexcept nogil:
+    cdef Soft* levels = reach_root(work, pool)
+    cdef int width = work.tables[1].width, user
+    work.local_cost = cost_of(dot(<Soft*>work.tables[1].up, levels, width))
+    work.slack = add(work.slack, work.local_cost)
+    pass_down(work, 1, levels, levels + width)
+
+    cdef reals* llrs = work.llrs
+    cdef const reals* priors = work.inputs.prior_llrs
+    cdef reals least = all_reals(INFINITY), greatest = all_reals(0), size, prior
+    if Soft is Probability:
+        for user in range(work.plan.users):
+            llrs[user] = logarithm(llrs[user])
+    for user in range(work.plan.users):
+        size = magnitude(llrs[user])
+        least = lesser(least, size)
+        if priors:  # a certain prior is its own LLR
+            prior, size = priors[user], unless_certain(priors[user], size)
+            llrs[user] = add(
+                unless_certain(prior, llrs[user]), sub(prior, unless_certain(prior, prior))
+            )
+        greatest = greater(greatest, size)
+    work.least_llr, work.greatest_llr = least, greatest
+
+
+cdef void find_best_count(Work* work) noexcept nogil:
+    cdef Choice* levels = reach_root(work, <Choice*>work.pool)
+    cdef Choice* up = <Choice*>work.tables[1].up
+    cdef Choice total = times(up[0], levels[0])
+    cdef ArgMin root = start_argmin()
+    cdef int n
+    for n in range(1, work.tables[1].width):
+        total = accumulate(&root, total, times(up[n], levels[n]))
+    work.count = add(root.least, work.windows[1].first) if work.blocks else root.least
+    work.local_cost, work.slack = total.value, add(work.slack, total.value)
+    work.greatest_llr = all_reals(0)
+
+
+cdef void trace(const Work* work, int lane, int h, int n, int8_t* x) noexcept nogil:
+    """Writes the cheapest word of subtree h with the count n, from the choices of the pass up."""
+    cdef const Plan* plan = work.plan
+    cdef const Tables* tables = work.tables + h
+    cdef const reals* sides = <reals*>tables.sides
+    cdef int entry = n - (<int>lane_of(&work.windows[h].origin, lane) if h < work.blocks else 0)
+    cdef int user = lone_user(plan, h)
+    cdef bint bit = user >= 0 and lane_of(sides + entry - 1, lane) < lane_of(sides + entry, lane)
+    cdef int choice = <int>lane_of(tables.choices + entry - bit, lane)
+    if h >= plan.leaves:
+        choice += plan.leaf.start[n - bit]
+        write_word(&plan.leaf, choice, n, x + plan.subtrees[h].first_user)
+        return
+    cdef int n_l = max(0, entry - bit - work.tables[2 * h + 1].width + 1) + choice
+    if h < work.blocks:
+        n_l += <int>lane_of(&work.windows[2 * h].first, lane)
+    x[user] = 1 - 2 * bit
+    trace(work, lane, 2 * h, n_l, x)
+    trace(work, lane, 2 * h + 1, n - bit - n_l, x)
+
+
+cdef void guess_budget(Work* work, bint soft, bint summing) noexcept nogil:
+    """A little more than nearly all vectors need. A wrong guess costs only time."""
+    cdef double steps = 0.4 * work.blocks + (6 if soft else 3)
+    cdef double nats = 3 * work.blocks + NEGLIGIBLE_NATS + 6 if summing else 0
+    if work.priors:
+        nats += 2 * work.blocks + 4
+    work.budget = add(affine(work.inputs.usual_weight, steps, nats), work.inputs.greatest_prior)
+
+
+cdef int widen_windows(Work* work, int lanes, bint summing) noexcept nogil:
+    """Returns those of the lanes whose budget was too small, and gives them enough."""
+    if work.blocks == 0:
+        return 0
+    # In a sum, each middle user above the blocks doubles the bound on the words left out.
+    cdef double margin = NEGLIGIBLE_NATS + 0.7 * work.blocks if summing else 0
+    cdef reals rounding = mul(work.local_cost, all_reals(1e-9))
+    cdef reals needed = add(affine(add(work.slack, work.greatest_llr), 1.000001, margin), rounding)
+    cdef int lane, narrow = 0
+    for lane in range(REAL_LANES):
+        if lanes >> lane & 1 and lane_of(&needed, lane) > lane_of(&work.budget, lane):
+            set_lane(&work.budget, lane, lane_of(&needed, lane))
+            narrow |= 1 << lane
+    return narrow
+
+
+cdef int ml(
     const Plan* plan, const Batch* batch, const int64_t* rows, int count, int8_t* x, void* scratch
 ) noexcept nogil:
-    """Decodes the listed rows, from 1 to REAL_LANES of them."""
     cdef Work work
-    cdef int lane, n
+    cdef int lane, unsettled = 0
     lay_out(&work, plan, False, <size_t>scratch)
-    load_lanes(plan, batch, rows, count, False, work.inputs)
-    cdef Choice* levels = <Choice*>work.levels
-    cdef Choice* up = <Choice*>work.up
-    pass_up(plan, &work, levels)
-    cdef Choice total = times(up[0], levels[plan.users])
-    cdef ArgMin root = start_argmin()
-    for n in range(1, plan.users + 1):
-        total = accumulate(&root, total, times(up[n], levels[plan.users - n]))
+    if not load_lanes(plan, batch, rows, count, False, &work.inputs):
+        return -1
+    if work.blocks:
+        centre_windows(plan, &work.inputs, work.blocks, work.windows)
+    guess_budget(&work, False, False)
+    find_best_count(&work)
+    if widen_windows(&work, (1 << count) - 1, False):
+        find_best_count(&work)
     for lane in range(count):
-        trace(plan, &work, lane, 1, <int>lane_of(&root.least, lane), x + rows[lane] * plan.users)
+        if ml_is_reliable(lane_of(&work.local_cost, lane), lane_of(&work.inputs.weakest, lane)):
+            trace(&work, lane, 1, <int>lane_of(&work.count, lane), x + rows[lane] * plan.users)
+        else:
+            unsettled |= 1 << lane
+    return unsettled
 
 
-cdef void copy_llrs(const Plan* plan, const Work* work, int lanes, double* llrs) noexcept nogil:
-    """Writes the row of each lane whose bit is set in `lanes`."""
-    cdef int lane, user
+cdef int reliable_lanes(const Work* work, int lanes, Soft* kind) noexcept nogil:
+    """Those in which neither underflow nor rounding has done any harm."""
+    cdef double cost, least, weakest
+    cdef bint reliable
+    cdef int lane
     for lane in range(REAL_LANES):
-        if lanes >> lane & 1:
-            for user in range(plan.users):
-                llrs[lane * plan.users + user] = lane_of(work.llrs + user, lane)
+        cost, least = lane_of(&work.local_cost, lane), lane_of(&work.least_llr, lane)
+        if Soft is Probability:
+            reliable = cost + lane_of(&work.greatest_llr, lane) < PLAIN_NATS
+        else:
+            reliable = llrs_are_reliable(cost, least)
+        if Soft is Cost:  # its signs are the ML word, however small they are
+            weakest = lane_of(&work.inputs.weakest, lane)
+            reliable = reliable and (cost == 0 or ml_is_reliable(cost, max(weakest, least)))
+        lanes &= ~((not reliable) << lane)
+    return lanes
 
 
-cdef int try_plain_weights(const Plan* plan, const Work* work) noexcept nogil:
-    """Returns a bit for each lane whose LLRs can be trusted."""
-    cdef double safe = ldexp(1, plan.users + SAFE_EXPONENT)
-    cdef unsigned saved = flush_subnormals()
-    cdef int lane, trusted = 0
-    work.smallest[0] = all_reals(INFINITY)
-    find_llrs(plan, work, <Probability*>work.levels)
-    restore_subnormals(saved)
-    for lane in range(REAL_LANES):
-        trusted |= (lane_of(work.smallest, lane) > safe) << lane
-    return trusted
+cdef void copy_llrs(const Work* work, int lanes, const int64_t* rows, double* llrs) noexcept nogil:
+    """Writes the row of each lane whose bit is set, in runs that stay in the first-level cache."""
+    cdef int users = work.plan.users, run, lane, user
+    cdef double* row
+    for run in range(users // 64 + 1):
+        for lane in range(REAL_LANES):
+            if lanes >> lane & 1:
+                row = llrs + rows[lane] * users
+                for user in range(64 * run, min(64 * run + 64, users)):
+                    row[user] = lane_of(work.llrs + user, lane)
 
 
-cdef bint llr(
-    const Plan* plan, const Batch* batch, bint maxlog, double* llrs, void* scratch
+cdef int settle_llrs(
+    Work* work, int lanes, const int64_t* rows, double* llrs, Soft* pool
 ) noexcept nogil:
-    """False if y is not finite."""
+    """Writes the rows of the lanes that this semiring can serve, and returns the other lanes."""
+    cdef bint summing = Soft is not Cost
+    guess_budget(work, True, summing)
+    find_llrs(work, pool)
+    cdef int hopeful = reliable_lanes(work, lanes, pool) if Soft is Probability else lanes
+    if widen_windows(work, hopeful, summing):
+        find_llrs(work, pool)
+    cdef int settled = reliable_lanes(work, hopeful, pool)
+    copy_llrs(work, settled, rows, llrs)
+    return lanes - settled
+
+
+cdef int llr(
+    const Plan* plan, const Batch* batch, const int64_t* rows, int count, bint maxlog,
+    double* llrs, void* scratch,
+) noexcept nogil:
     cdef Work work
-    cdef int64_t start = 0
-    cdef int64_t rows[REAL_LANES]
-    cdef int lane, count, waiting, trusted
     lay_out(&work, plan, True, <size_t>scratch)
     if batch.prior == NULL:
-        work.inputs.prior_llrs = NULL
-    while start < batch.rows:
-        count = <int>min(batch.rows - start, REAL_LANES)
-        waiting = (1 << count) - 1
-        for lane in range(count):
-            rows[lane] = start + lane
-        if not load_lanes(plan, batch, rows, count, True, work.inputs):
-            return False
-        if not maxlog and plan.users <= MAX_PLAIN_USERS:
-            trusted = waiting & try_plain_weights(plan, &work)
-            copy_llrs(plan, &work, trusted, llrs + start * plan.users)
-            waiting -= trusted
-        if maxlog:
-            find_llrs(plan, &work, <Cost*>work.levels)
-        elif waiting:
-            find_llrs(plan, &work, <ScaledProbability*>work.levels)
-        copy_llrs(plan, &work, waiting, llrs + start * plan.users)
-        start += count
-    return True
+        work.inputs.prior_llrs, work.priors = NULL, NULL
+    if not load_lanes(plan, batch, rows, count, True, &work.inputs):
+        return -1
+    if work.blocks:
+        centre_windows(plan, &work.inputs, work.blocks, work.windows)
+    cdef int waiting = (1 << count) - 1 & ~work.inputs.extreme
+    if maxlog:
+        return settle_llrs(&work, waiting, rows, llrs, <Cost*>work.pool) | work.inputs.extreme
+    cdef unsigned saved = flush_subnormals()
+    waiting = settle_llrs(&work, waiting, rows, llrs, <Probability*>work.pool)
+    restore_subnormals(saved)
+    if waiting:
+        waiting = settle_llrs(&work, waiting, rows, llrs, <ScaledProbability*>work.pool)
+    return waiting | work.inputs.extreme
 
 
 cdef public SumProductKernel sum_product_kernel "THIS_BACKEND(sum_product_kernel)"() noexcept nogil:

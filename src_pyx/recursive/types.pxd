@@ -8,9 +8,11 @@ from common.batch cimport Batch
 
 cdef enum:
     MAX_SEED_USERS = 12
+    MAX_GRID_SIDE = 64
     MAX_CHIPS = 4096
     MAX_USERS = 16383  # twice a count must fit in int16
     MAX_TERNARY_LEVEL = 20  # past the limits above, with the FDA alone
+    ROW_BATCH = 4  # rows of a Grid that share the registers
     TABLE_CHIPS = 3
     TABLE_USERS = 8
 
@@ -23,6 +25,20 @@ cdef struct Subtree:
     int first_chip
     int first_leaf
     int slot  # where its values for the counts 0..users start, in an array of Plan.slots
+
+
+# The words of a seed again, for soft output. The earlier users choose a column and the later ones
+# a row, so priors are a factor for each. Columns with the same count and heads form a group.
+cdef struct Grid:
+    int column_bits
+    int rows  # at least ROW_BATCH; those past the seed's own repeat them
+    int groups
+    int group_start[MAX_GRID_SIDE + 1]  # its first place in `columns`
+    int group_count[MAX_GRID_SIDE]
+    int row_count[MAX_GRID_SIDE]
+    int columns[MAX_GRID_SIDE]  # sorted by group
+    uint16_t* heads  # groups x rows
+    uint16_t* tails  # places x rows
 
 
 # The words of the seed, sorted by their count of -1s. A seed may have one `idle` user, who
@@ -44,6 +60,7 @@ cdef struct Leaf:
     uint16_t* word_parts  # words x (head, tail)
     int16_t* lookup  # an open hash table of words, keyed by their levels
     int lookup_mask
+    Grid grid
 
 
 # The step-by-step decision for every count and every cell of a leaf's chips: the bits of its
@@ -91,12 +108,15 @@ cdef public struct FdaKernel:
 cdef public struct SumProductKernel:
     int lanes
     size_t (*scratch_bytes)(const Plan* plan, bint soft) noexcept nogil
-    void (*ml)(
+    # Both take from 1 to `lanes` rows. They return a bit for each that float64 cannot settle, and
+    # leave its output unspecified; or -1 if y is not finite.
+    int (*ml)(
         const Plan* plan, const Batch* batch, const int64_t* rows, int count, int8_t* x,
         void* scratch,
     ) noexcept nogil
-    bint (*llr)(
-        const Plan* plan, const Batch* batch, bint maxlog, double* llr, void* scratch
+    int (*llr)(
+        const Plan* plan, const Batch* batch, const int64_t* rows, int count, bint maxlog,
+        double* llrs, void* scratch,
     ) noexcept nogil
 
 
@@ -111,11 +131,18 @@ cdef struct Workspace:
     void* fda
     int64_t* doubtful
     void* branch_and_bound
-    void* sum_product
+    void* sum_product  # the exact pass uses it too
 
 
-cdef inline int chip_weight(const Plan* plan, int chip) noexcept nogil:
+cdef inline int chip_reach(const Plan* plan, int chip) noexcept nogil:
     return plan.first_level[chip + 1] - plan.first_level[chip] - 1
+
+
+cdef inline int lone_user(const Plan* plan, int h) noexcept nogil:
+    """The user of a subtree who is in none of its own chips: a middle or idle one, or -1."""
+    if h < plan.leaves:
+        return plan.subtrees[h].first_user + plan.subtrees[h].users // 2
+    return plan.subtrees[h].first_user + plan.leaf.idle if plan.leaf.idle >= 0 else -1
 
 
 cdef inline int first_word(const Leaf* leaf, int n) noexcept nogil:

@@ -37,6 +37,7 @@ typedef float64x2_t half_pack;
 #define if_less(a, b, value) vbslq_f64(vcltq_f64(a, b), value, vdupq_n_f64(0))
 
 #else
+#include <math.h>
 #define REAL_LANES 2
 typedef double half_pack;
 #define HALF(name) plain_##name
@@ -45,6 +46,7 @@ typedef double half_pack;
 #define plain_sub(a, b) ((a) - (b))
 #define plain_mul(a, b) ((a) * (b))
 #define plain_div(a, b) ((a) / (b))
+#define plain_sqrt sqrt
 #define plain_min(a, b) ((a) < (b) ? (a) : (b))
 #define plain_max(a, b) ((a) > (b) ? (a) : (b))
 PRIMITIVE uint64_t bits_of(double a) { uint64_t bits; memcpy(&bits, &a, 8); return bits; }
@@ -70,6 +72,11 @@ PRIMITIVE reals all_reals(double value) {
 ELEMENTWISE(add) ELEMENTWISE(sub) ELEMENTWISE(mul) ELEMENTWISE(div)
 ELEMENTWISE(min) ELEMENTWISE(max)
 
+PRIMITIVE reals sqrt_reals(reals a) {
+    reals result = {HALF(sqrt)(a.low), HALF(sqrt)(a.high)};
+    return result;
+}
+
 /* value where a < b, and 0 elsewhere. */
 PRIMITIVE reals where_less(reals a, reals b, reals value) {
     reals result = {if_less(a.low, b.low, value.low), if_less(a.high, b.high, value.high)};
@@ -94,6 +101,10 @@ PRIMITIVE double lane_of(const reals *a, int lane) {
     double value;
     memcpy(&value, (const char *)a + lane * sizeof value, sizeof value);
     return value;
+}
+
+PRIMITIVE void set_lane_of(reals *a, int lane, double value) {
+    memcpy((char *)a + lane * sizeof value, &value, sizeof value);
 }
 
 /* Subnormal results cost x86 processors up to a hundred cycles each. */

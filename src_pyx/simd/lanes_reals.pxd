@@ -13,16 +13,31 @@ cdef extern from "simd/lanes_reals.h" nogil:
     reals div "div_reals"(reals a, reals b)
     reals lesser "min_reals"(reals a, reals b)
     reals greater "max_reals"(reals a, reals b)
+    reals square_root "sqrt_reals"(reals a)
     reals where_less(reals a, reals b, reals value)
     reals power_of_two(reals k)
     reals binary_exponent(reals a)
     double lane_of(const reals* a, int lane)
+    void set_lane "set_lane_of"(reals* a, int lane, double value)
     unsigned flush_subnormals()
     void restore_subnormals(unsigned saved)
 
 
 cdef inline reals affine(reals x, double slope, double offset) noexcept nogil:
     return add(mul(x, all_reals(slope)), all_reals(offset))
+
+
+cdef inline reals magnitude(reals x) noexcept nogil:
+    return greater(x, sub(all_reals(0), x))
+
+
+cdef inline reals clamp_lanes(reals x, double low, double high) noexcept nogil:
+    return greater(lesser(x, all_reals(high)), all_reals(low))
+
+
+cdef inline reals round_lanes(reals x) noexcept nogil:
+    """To the nearest whole number, for |x| < 2^51."""
+    return sub(add(x, all_reals(ROUNDER)), all_reals(ROUNDER))
 
 
 cdef inline reals horner(reals higher, reals x, double coefficient) noexcept nogil:
