@@ -7,8 +7,8 @@
 
 from common.weights cimport CERTAIN
 from simd.lanes_reals cimport (
-    add, all_reals, binary_exponent, div, exp_neg, exp_neg_exponent, exp_neg_remainder,
-    exp_neg_small, greater, lesser, logarithm, mul, power_of_two, reals, sub, where_less,
+    add, all_reals, binary_exponent, clamp_lanes, div, greater, lesser, logarithm, mul,
+    power_of_two, reals, round_lanes, small_exp2, sub, where_less,
 )
 
 
@@ -36,31 +36,37 @@ ctypedef fused Semiring:
     ScaledProbability
 
 
+cdef inline reals in_octaves(reals cost) noexcept nogil:
+    """log2 of exp(-cost)."""
+    return mul(cost, all_reals(-1.4426950408889634))
+
+
 cdef inline void from_cost(Semiring* result, reals cost) noexcept nogil:
-    cdef reals remainder
+    cdef reals octaves, whole
     if Semiring is Cost or Semiring is Choice:
         result.value = cost
     elif Semiring is Probability:
-        result.value = exp_neg(cost)
+        octaves = greater(in_octaves(cost), all_reals(-1023))
+        whole = round_lanes(octaves)
+        result.value = mul(small_exp2(sub(octaves, whole)), power_of_two(whole))
     else:
         # The remainder of a huge cost is all rounding error, and must not leave the domain.
-        result.exponent = exp_neg_exponent(cost)
-        remainder = exp_neg_remainder(cost, result.exponent)
-        remainder = lesser(greater(remainder, all_reals(-0.4)), all_reals(0.4))
-        result.mantissa = exp_neg_small(remainder)
+        octaves = in_octaves(cost)
+        result.exponent = round_lanes(octaves)
+        result.mantissa = small_exp2(clamp_lanes(sub(octaves, result.exponent), -0.5, 0.5))
 
 
 cdef inline void from_costs(Semiring* results, reals* costs, Py_ssize_t count) noexcept nogil:
     """`from_cost` for an array, which it spoils. Two short loops overlap better than a long one."""
-    cdef reals capped, k
+    cdef reals octaves, whole
     cdef Py_ssize_t index
     if Semiring is Probability:
         for index in range(count):
-            capped = lesser(costs[index], all_reals(709))
-            k = exp_neg_exponent(capped)
-            costs[index], results[index].value = exp_neg_remainder(capped, k), power_of_two(k)
+            octaves = greater(in_octaves(costs[index]), all_reals(-1023))
+            whole = round_lanes(octaves)
+            costs[index], results[index].value = sub(octaves, whole), power_of_two(whole)
         for index in range(count):
-            results[index].value = mul(exp_neg_small(costs[index]), results[index].value)
+            results[index].value = mul(small_exp2(costs[index]), results[index].value)
     else:
         for index in range(count):
             from_cost(results + index, costs[index])

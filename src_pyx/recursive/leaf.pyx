@@ -10,8 +10,7 @@ from libc.string cimport memcmp, memset
 
 from recursive.fda_steps cimport decode_subtree
 from recursive.types cimport (
-    MAX_GRID_SIDE, MAX_SEED_USERS, ROW_BATCH, TABLE_CHIPS, TABLE_USERS, Grid, Leaf, LeafTable,
-    active_user, find_word, lookup_slot,
+    TABLE_CHIPS, TABLE_USERS, Leaf, LeafTable, active_user, find_word, lookup_slot,
 )
 from udfast.capi cimport UDFAST_NO_MEMORY, UDFAST_NOT_UD, UDFAST_OK
 
@@ -69,49 +68,6 @@ cdef void list_parts(Leaf* leaf, int side, int first_chip, int stop_chip) noexce
         leaf.parts += part == leaf.parts
 
 
-cdef inline const uint16_t* parts_of(const Leaf* leaf, const int* words, int bits) noexcept nogil:
-    return leaf.word_parts + 2 * words[bits & (1 << leaf.active) - 1]
-
-
-cdef int lay_out_grid(Leaf* leaf) noexcept nogil:
-    cdef Grid* grid = &leaf.grid
-    grid.column_bits = leaf.active - max(leaf.active // 2, min(leaf.active, 2))
-    grid.rows = max(1 << (leaf.active - grid.column_bits), ROW_BATCH)
-    cdef int columns = 1 << grid.column_bits, place = 0, first, column, row
-    grid.heads = <uint16_t*>malloc(columns * grid.rows * sizeof(uint16_t))
-    grid.tails = <uint16_t*>malloc(columns * grid.rows * sizeof(uint16_t))
-    if not (grid.heads and grid.tails):
-        return UDFAST_NO_MEMORY
-
-    cdef int words[1 << MAX_SEED_USERS]
-    cdef int keys[MAX_GRID_SIDE]  # -1 once the column has its place
-    cdef const uint16_t* parts
-    cdef int word, key
-    for word in range(1 << leaf.active):
-        words[leaf.bits[word]] = word
-    for row in range(grid.rows):
-        grid.row_count[row] = count_ones(row << grid.column_bits & (1 << leaf.active) - 1)
-    for column in range(columns):
-        keys[column] = parts_of(leaf, words, column)[0] * MAX_SEED_USERS + count_ones(column)
-    for first in range(columns):
-        key = keys[first]
-        if key < 0:
-            continue
-        for column in range(first, columns):
-            if keys[column] != key:
-                continue
-            for row in range(grid.rows):
-                parts = parts_of(leaf, words, row << grid.column_bits | column)
-                grid.heads[grid.groups * grid.rows + row] = parts[0]
-                grid.tails[place * grid.rows + row] = parts[1]
-            grid.columns[place], keys[column] = column, -1
-            place += 1
-        grid.group_count[grid.groups] = count_ones(first)
-        grid.groups += 1
-        grid.group_start[grid.groups] = place
-    return UDFAST_OK
-
-
 cdef public int list_words(Leaf* leaf, const int8_t* rows, int chips, int users) noexcept nogil:
     leaf.users, leaf.chips, leaf.idle = users, chips, find_idle_user(rows, chips, users)
     leaf.active = users - (leaf.idle >= 0)
@@ -149,7 +105,7 @@ cdef public int list_words(Leaf* leaf, const int8_t* rows, int chips, int users)
     list_parts(leaf, 0, 0, chips // 2)
     leaf.heads = leaf.parts
     list_parts(leaf, 1, chips // 2, chips)
-    return lay_out_grid(leaf)
+    return UDFAST_OK
 
 
 cdef bint is_rounding(

@@ -99,6 +99,7 @@ cdef int plan_leaves(
     cdef int8_t[32] paper_seed
     write_paper_seed(paper_seed)
     cdef bint has_paper_fda = chips == 3 and users == 8 and not memcmp(rows, &paper_seed[8], 24)
+    plan.leaf.is_paper_seed = has_paper_fda
     if chips == 0 and users == 1 and depth >= 2:  # larger leaves make fewer, wider stores
         rows, chips, users, depth, has_paper_fda = seven_users, 3, 7, depth - 2, True
     elif chips == 0 and users == 1 and depth == 1:
@@ -183,7 +184,5 @@ cdef public void release_plan(Plan* plan) noexcept nogil:
     free(plan.leaf.part_words)
     free(plan.leaf.word_parts)
     free(plan.leaf.lookup)
-    free(plan.leaf.grid.heads)
-    free(plan.leaf.grid.tails)
     free(plan.table.entries)
     free(plan.table.marked)

@@ -6,7 +6,6 @@ subtrees keep only a window of counts, and each pass proves afterwards that its 
 enough, or else says how wide they must be. docs/exact.md has the mathematics.
 """
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int8_t, int64_t
 
 cimport simd.backends
@@ -17,20 +16,16 @@ from common.semirings cimport (
     fill_with_zeros, from_costs, log_ratio, plus, reciprocal, start_argmin, times, to_cost,
 )
 from common.weights cimport llrs_are_reliable, ml_is_reliable
-from recursive.sum_product_inputs cimport (
-    Inputs, cost_levels, load_lanes, unless_certain, weigh_priors
-)
-from recursive.sum_product_leaves cimport (
-    choose_words, lay_out_leaf, sum_counts, sum_groups, sum_rows_and_columns, weigh_parts
-)
+from recursive.marginals cimport finish_llrs, report
+from recursive.paper_leaf cimport PAPER_LEAF_SIZE, paper_leaf_down, paper_leaf_up
+from recursive.sum_product_inputs cimport Inputs, cost_levels, load_lanes, weigh_priors
+from recursive.sum_product_leaves cimport choose_words, report_leaf, weigh_parts, weigh_words
 from recursive.sum_product_nodes cimport dot, join_children, join_neighbours, split_outside, sum_of
-from recursive.types cimport (
-    MAX_GRID_SIDE, Leaf, Plan, SumProductKernel, active_user, chip_reach, lone_user, write_word
-)
+from recursive.types cimport Leaf, Plan, SumProductKernel, chip_reach, lone_user, write_word
 from recursive.windows cimport Window, centre_windows, count_blocks, move_lanes, open_windows
 from simd.lanes_reals cimport (
-    REAL_LANES, add, affine, all_reals, div, flush_subnormals, greater, lane_of, lesser, logarithm,
-    magnitude, mul, reals, restore_subnormals, set_lane, sub,
+    REAL_LANES, add, affine, all_reals, flush_subnormals, greater, lane_of, mul, reals,
+    restore_subnormals, set_lane, sub,
 )
 
 
@@ -75,11 +70,20 @@ cdef struct Work:
     void* pool
 
 
+cdef inline int leaf_size(const Leaf* leaf) noexcept nogil:
+    """The values that the pass down needs."""
+    return PAPER_LEAF_SIZE if leaf.is_paper_seed else 1 << leaf.active
+
+
+cdef inline bint has_window(const Work* work, int h) noexcept nogil:
+    return 1 < h < 2 * work.blocks
+
+
 cdef size_t lay_out(Work* work, const Plan* plan, bint soft, size_t cursor) noexcept nogil:
     cdef size_t size = sizeof(ScaledProbability) if soft else sizeof(Choice)
-    cdef size_t leaf = lay_out_leaf(&plan.leaf).size
+    cdef size_t leaf = leaf_size(&plan.leaf)
     cdef size_t values = (4 - soft) * plan.slots + 4 * plan.leaves + 8 * (plan.users + 1)
-    values += leaf + plan.leaf.levels + 2 * MAX_GRID_SIDE
+    values += leaf + plan.leaf.levels + plan.leaf.parts + plan.leaf.users + 1
     if soft and leaf <= MAX_KEPT_LEAF:
         values += plan.leaves * leaf
     work.plan, work.blocks = plan, count_blocks(plan)
@@ -111,37 +115,37 @@ cdef void weigh_levels(const Work* work, Semiring* levels, int count) noexcept n
     from_costs(levels, work.costs, count)
 
 
-cdef void weigh_leaf(const Work* work, int h, Semiring* table, Semiring* spare) noexcept nogil:
+cdef void weigh_leaf(const Work* work, int h, Semiring* sides, Semiring* table) noexcept nogil:
+    """The pool is free from `table` on."""
     cdef const Plan* plan = work.plan
+    cdef const Leaf* leaf = &plan.leaf
     cdef int first = plan.subtrees[h].first_chip, filled = 0, chip, reach
-    for chip in range(first, first + plan.leaf.chips):
+    for chip in range(first, first + leaf.chips):
         reach = chip_reach(plan, chip)
         cost_levels(&work.inputs, chip, reach, all_reals(0), 1, reach + 1, work.costs + filled)
         filled += reach + 1
-    if Semiring is Cost or Semiring is Choice:
-        spare = <Semiring*>work.costs
+    cdef Semiring* priors = priors_from(work, plan.subtrees[h].first_user, table)
+    cdef Semiring* parts = table + leaf_size(leaf)
+    cdef Semiring* levels = parts + leaf.parts
+    if Semiring is Choice:
+        weigh_parts(leaf, <Choice*>work.costs, table)
+        choose_words(leaf, table, sides, work.tables[h].choices)
+    elif leaf.is_paper_seed:
+        weigh_levels(work, levels, filled)
+        paper_leaf_up(levels, priors, table, sides)
     else:
-        weigh_levels(work, spare, filled)
-    weigh_parts(&plan.leaf, spare, table)
-    if Semiring is not Choice:
-        sum_groups(&plan.leaf, priors_from(work, plan.subtrees[h].first_user, table), table)
+        weigh_levels(work, levels, filled)
+        weigh_parts(leaf, levels, parts)
+        weigh_words(leaf, parts, priors, table, sides)
 
 
 cdef Semiring* leaf_up(const Work* work, int h, Semiring* free) noexcept nogil:
     """Like the others, it takes what it keeps from the pool at `free`, and returns the rest."""
-    cdef const Leaf* leaf = &work.plan.leaf
-    cdef Tables* tables = work.tables + h
-    cdef int size = lay_out_leaf(leaf).size
-    tables.factors = NULL
-    weigh_leaf(work, h, free, free + size)
-    if Semiring is Choice:
-        choose_words(leaf, free, <Choice*>tables.sides, tables.choices)
-    else:
-        sum_counts(leaf, free, <Semiring*>tables.sides)
-        if size <= MAX_KEPT_LEAF:
-            tables.factors = free
-            free += size
-    return free
+    cdef int size = leaf_size(&work.plan.leaf)
+    cdef bint keep = Semiring is not Choice and size <= MAX_KEPT_LEAF
+    weigh_leaf(work, h, <Semiring*>work.tables[h].sides, free)
+    work.tables[h].factors = free if keep else NULL
+    return free + size if keep else free
 
 
 cdef Semiring* node_up(const Work* work, int h, Semiring* free) noexcept nogil:
@@ -214,11 +218,10 @@ cdef Semiring* pass_up(Work* work, int h, Semiring* free) noexcept nogil:
     if user < 0:
         return free
 
-    cdef bint has_window = h < 2 * work.blocks
-    cdef Semiring* all_counts = free + (work.windows[h].width if has_window else 0)
+    cdef Semiring* all_counts = free + (work.windows[h].width if has_window(work, h) else 0)
     tables.up, tables.width = all_counts, tables.span + 1
     join_neighbours(sides - 1, tables.width, priors_from(work, user, free), 1, all_counts)
-    if has_window:
+    if has_window(work, h):
         keep_window(work, h, all_counts, free)
     return free + tables.width
 
@@ -229,7 +232,7 @@ cdef Semiring* reach_root(Work* work, Semiring* pool) noexcept nogil:
     cdef reals first = all_reals(plan.users)
     if work.blocks:
         open_windows(plan, work.blocks, work.budget, work.windows)
-        first = sub(first, work.windows[1].first)
+        first = sub(first, work.windows[1].origin)
     if work.priors:
         weigh_priors(work.inputs.prior_llrs, plan.users, <Semiring*>work.priors, work.costs)
     work.slack = all_reals(0)
@@ -239,52 +242,24 @@ cdef Semiring* reach_root(Work* work, Semiring* pool) noexcept nogil:
     return levels
 
 
-cdef inline void report(const Work* work, int user, Soft if_plus, Soft if_minus) noexcept nogil:
-    """Plain probabilities leave their logarithms to one loop at the end, which is faster."""
-    cdef reals floor = all_reals(1e-280)
-    if Soft is Probability:
-        work.llrs[user] = div(greater(if_plus.value, floor), greater(if_minus.value, floor))
-    else:
-        work.llrs[user] = log_ratio(if_plus, if_minus)
-
-
-cdef inline void report_users(
-    const Work* work, int first_user, int first_bit, int stop_bit, Soft* totals
-) noexcept nogil:
-    """`totals` is indexed by those bits of a word. It sums out one user after the other."""
-    cdef Soft if_plus, if_minus, low, high
-    cdef Py_ssize_t half, index
-    cdef int bit
-    for bit in reversed(range(first_bit, stop_bit)):
-        half = 1 << (bit - first_bit)
-        if_plus, if_minus = totals[0], totals[half]
-        totals[0] = plus(if_plus, if_minus)
-        for index in range(1, half):
-            low, high = totals[index], totals[half + index]
-            if_plus, if_minus = plus(if_plus, low), plus(if_minus, high)
-            totals[index] = plus(low, high)
-        report(work, first_user + active_user(&work.plan.leaf, bit), if_plus, if_minus)
-
-
 cdef void leaf_down(const Work* work, int h, Soft* outside, Soft* free) noexcept nogil:
     cdef const Leaf* leaf = &work.plan.leaf
+    cdef int first_user = work.plan.subtrees[h].first_user
     cdef Soft* table = <Soft*>work.tables[h].factors
     if table == NULL:
-        table, free = free, free + lay_out_leaf(leaf).size
-        weigh_leaf(work, h, table, free)
-    cdef Soft* columns = free + leaf.grid.rows
-    cdef int first_user = work.plan.subtrees[h].first_user
-    sum_rows_and_columns(leaf, table, outside, free, columns)
-    report_users(work, first_user, 0, leaf.grid.column_bits, columns)
-    report_users(work, first_user, leaf.grid.column_bits, leaf.active, free)
+        table = free + leaf.users + 1
+        weigh_leaf(work, h, free, table)
+    if leaf.is_paper_seed:
+        paper_leaf_down(table, outside, work.llrs + first_user)
+    else:
+        report_leaf(leaf, table, outside, work.llrs + first_user)
 
 
 cdef void pass_down(Work* work, int h, Soft* down, Soft* free) noexcept nogil:
     """`down` weighs each entry of the subtree's `up` by everything outside it."""
     cdef const Tables* tables = work.tables + h
     cdef int user = lone_user(work.plan, h), span = tables.span
-    cdef bint has_window = h < 2 * work.blocks
-    if has_window:
+    if has_window(work, h):
         move_lanes(work.windows + h, free, span + 1, down, False)
         down, free = free, free + span + 1
         rescale(down, span + 1, sum_of(down, span + 1))
@@ -299,8 +274,8 @@ cdef void pass_down(Work* work, int h, Soft* down, Soft* free) noexcept nogil:
         if_minus = dot(<Soft*>tables.sides, down + 1, span)
         if prior:
             if_plus, if_minus = times(if_plus, prior[0]), times(if_minus, prior[1])
-        report(work, user, if_plus, if_minus)
-        if has_window:
+        report(work.llrs + user, if_plus, if_minus)
+        if has_window(work, h):
             work.local_cost = greater(work.local_cost, to_cost(plus(if_plus, if_minus)))
     if h >= work.plan.leaves:
         leaf_down(work, h, outside, free)
@@ -320,27 +295,14 @@ cdef void pass_down(Work* work, int h, Soft* down, Soft* free) noexcept nogil:
 
 cdef void find_llrs(Work* work, Soft* pool) noexcept nogil:
     cdef Soft* levels = reach_root(work, pool)
-    cdef int width = work.tables[1].width, user
+    cdef int width = work.tables[1].width
     work.local_cost = cost_of(dot(<Soft*>work.tables[1].up, levels, width))
     work.slack = add(work.slack, work.local_cost)
     pass_down(work, 1, levels, levels + width)
-
-    cdef reals* llrs = work.llrs
-    cdef const reals* priors = work.inputs.prior_llrs
-    cdef reals least = all_reals(INFINITY), greatest = all_reals(0), size, prior
-    if Soft is Probability:
-        for user in range(work.plan.users):
-            llrs[user] = logarithm(llrs[user])
-    for user in range(work.plan.users):
-        size = magnitude(llrs[user])
-        least = lesser(least, size)
-        if priors:  # a certain prior is its own LLR
-            prior, size = priors[user], unless_certain(priors[user], size)
-            llrs[user] = add(
-                unless_certain(prior, llrs[user]), sub(prior, unless_certain(prior, prior))
-            )
-        greatest = greater(greatest, size)
-    work.least_llr, work.greatest_llr = least, greatest
+    finish_llrs(
+        work.llrs, work.inputs.prior_llrs, work.plan.users, Soft is Probability, &work.least_llr,
+        &work.greatest_llr,
+    )
 
 
 cdef void find_best_count(Work* work) noexcept nogil:
@@ -351,7 +313,7 @@ cdef void find_best_count(Work* work) noexcept nogil:
     cdef int n
     for n in range(1, work.tables[1].width):
         total = accumulate(&root, total, times(up[n], levels[n]))
-    work.count = add(root.least, work.windows[1].first) if work.blocks else root.least
+    work.count = add(root.least, work.windows[1].origin) if work.blocks else root.least
     work.local_cost, work.slack = total.value, add(work.slack, total.value)
     work.greatest_llr = all_reals(0)
 

@@ -8,11 +8,9 @@ from common.batch cimport Batch
 
 cdef enum:
     MAX_SEED_USERS = 12
-    MAX_GRID_SIDE = 64
     MAX_CHIPS = 4096
     MAX_USERS = 16383  # twice a count must fit in int16
     MAX_TERNARY_LEVEL = 20  # past the limits above, with the FDA alone
-    ROW_BATCH = 4  # rows of a Grid that share the registers
     TABLE_CHIPS = 3
     TABLE_USERS = 8
 
@@ -25,20 +23,6 @@ cdef struct Subtree:
     int first_chip
     int first_leaf
     int slot  # where its values for the counts 0..users start, in an array of Plan.slots
-
-
-# The words of a seed again, for soft output. The earlier users choose a column and the later ones
-# a row, so priors are a factor for each. Columns with the same count and heads form a group.
-cdef struct Grid:
-    int column_bits
-    int rows  # at least ROW_BATCH; those past the seed's own repeat them
-    int groups
-    int group_start[MAX_GRID_SIDE + 1]  # its first place in `columns`
-    int group_count[MAX_GRID_SIDE]
-    int row_count[MAX_GRID_SIDE]
-    int columns[MAX_GRID_SIDE]  # sorted by group
-    uint16_t* heads  # groups x rows
-    uint16_t* tails  # places x rows
 
 
 # The words of the seed, sorted by their count of -1s. A seed may have one `idle` user, who
@@ -60,7 +44,7 @@ cdef struct Leaf:
     uint16_t* word_parts  # words x (head, tail)
     int16_t* lookup  # an open hash table of words, keyed by their levels
     int lookup_mask
-    Grid grid
+    bint is_paper_seed
 
 
 # The step-by-step decision for every count and every cell of a leaf's chips: the bits of its

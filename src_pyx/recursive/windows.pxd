@@ -31,7 +31,7 @@ cdef struct Window:
 
 
 cdef inline int count_blocks(const Plan* plan) noexcept nogil:
-    """Subtrees below twice this number have windows. It is 0 if windows would not pay."""
+    """Subtrees from 2 to below twice this have windows. It is 0 if windows would not pay."""
     cdef int blocks = 1
     while blocks < plan.leaves and plan.subtrees[2 * blocks].users >= MIN_BLOCK_USERS:
         blocks *= 2
@@ -59,16 +59,19 @@ cdef inline void centre_windows(
 cdef inline void open_windows(
     const Plan* plan, int blocks, reals budget, Window* windows
 ) noexcept nogil:
-    """Rounding y and the middle users move a count by under 1; rounding here covers half."""
+    """For all but the root, which gets only an `origin`. Equal budgets give equal widths."""
     cdef Window* window
     cdef reals radius, widths
     cdef int h, lane, users
     budget = greater(budget, all_reals(1e-300))  # an erased chip's spread is infinite
     for h in reversed(range(1, 2 * blocks)):
         window, users = windows + h, plan.subtrees[h].users
-        radius = affine(square_root(mul(window.spread, budget)), 1, 0.501)
-        window.first = round_lanes(clamp_lanes(sub(window.centre, radius), 0, users))
-        window.last = round_lanes(clamp_lanes(add(window.centre, radius), 0, users))
+        # Rounding y and the middle users move a count by less than 1.
+        radius = lesser(affine(square_root(mul(window.spread, budget)), 1, 1), all_reals(users))
+        widths = lesser(round_lanes(affine(radius, 2, -0.499)), all_reals(users))
+        window.first = round_lanes(affine(sub(window.centre, radius), 1, 0.4999))
+        window.first = lesser(greater(window.first, all_reals(0)), sub(all_reals(users), widths))
+        window.last = add(window.first, widths)
         window.origin = all_reals(0)
         if h < blocks:
             window.origin = add(windows[2 * h].first, windows[2 * h + 1].first)

@@ -44,42 +44,38 @@ cdef inline reals horner(reals higher, reals x, double coefficient) noexcept nog
     return add(mul(higher, x), all_reals(coefficient))
 
 
-cdef inline reals exp_neg_exponent(reals x) noexcept nogil:
-    """The whole k for which 2^k is nearest to exp(-x)."""
-    return sub(affine(x, -1.4426950408889634, ROUNDER), all_reals(ROUNDER))
-
-
-cdef inline reals exp_neg_remainder(reals x, reals k) noexcept nogil:
-    """r such that exp(-x) = 2^k exp(-r). ln 2 comes in two parts so that k times one is exact."""
-    cdef reals coarse = add(x, mul(k, all_reals(0.693145751953125)))
-    return add(coarse, mul(k, all_reals(1.4286068203094173e-06)))
-
-
-cdef inline reals exp_neg_small(reals r) noexcept nogil:
-    """exp(-r) for |r| <= 0.4, by the (6, 6) Pade approximant."""
-    cdef reals square = mul(r, r)
+cdef inline reals exp_neg(reals x) noexcept nogil:
+    """exp(-x) for x >= 0, to the last bits, and 0 where that underflows."""
+    cdef reals capped = lesser(x, all_reals(709))
+    cdef reals k = round_lanes(mul(capped, all_reals(-1.4426950408889634)))
+    # exp(-x) = 2^k exp(-r). ln 2 comes in two parts, so that k times the first is exact.
+    cdef reals coarse = add(capped, mul(k, all_reals(0.693145751953125)))
+    cdef reals r = add(coarse, mul(k, all_reals(1.4286068203094173e-06)))
+    cdef reals square = mul(r, r)  # the (6, 6) Pade approximant follows
     cdef reals even = affine(square, 1.0 / 665280, 1.0 / 792)
     cdef reals odd = affine(square, 1.0 / 15840, 1.0 / 66)
     even = horner(horner(even, square, 5.0 / 44), square, 1)
     odd = mul(horner(odd, square, 0.5), r)
-    return div(sub(even, odd), add(even, odd))
+    return mul(div(sub(even, odd), add(even, odd)), power_of_two(k))
 
 
-cdef inline reals exp_neg(reals x) noexcept nogil:
-    """exp(-x) for x >= 0, and 0 where that underflows."""
-    cdef reals capped = lesser(x, all_reals(709))
-    cdef reals k = exp_neg_exponent(capped)
-    return mul(exp_neg_small(exp_neg_remainder(capped, k)), power_of_two(k))
+cdef inline reals small_exp2(reals r) noexcept nogil:
+    """2^r for |r| <= 1/2, within 3e-14: a (4, 4) rational that is exact at Chebyshev's points."""
+    cdef reals square = mul(r, r)
+    cdef reals even = horner(add(square, all_reals(374.97985910969527)), square, 7284.863473672611)
+    cdef reals odd = mul(affine(square, 28.873152612211484, 2524.7412887699884), r)
+    return div(add(even, odd), sub(even, odd))
 
 
 cdef inline reals logarithm(reals x) noexcept nogil:
-    """ln x for x within 2^+-1000, by the series of 2 atanh((m - 1) / (m + 1)) for m near 1."""
+    """ln x for x within 2^+-1000, to 1e-14, from a fit to 2 atanh((m - 1) / (m + 1)) near m = 1."""
     cdef reals k = binary_exponent(mul(x, all_reals(1.4142135623730951)))
-    cdef reals m = mul(x, power_of_two(sub(all_reals(0), k)))
-    cdef reals s = div(sub(m, all_reals(1)), add(m, all_reals(1)))
+    cdef reals unit = power_of_two(k)
+    cdef reals s = div(sub(x, unit), add(x, unit))
     cdef reals s2 = mul(s, s)
     cdef reals s4 = mul(s2, s2)
-    cdef reals even = horner(horner(affine(s4, 2.0 / 17, 2.0 / 13), s4, 2.0 / 9), s4, 2.0 / 5)
-    cdef reals odd = horner(horner(affine(s4, 2.0 / 19, 2.0 / 15), s4, 2.0 / 11), s4, 2.0 / 7)
-    cdef reals series = add(horner(even, s4, 2), mul(horner(odd, s4, 2.0 / 3), s2))
+    cdef reals low = affine(s2, 0.6666666667957926, 1.9999999999999472)
+    cdef reals middle = affine(s2, 0.28572166145857625, 0.39999994891832613)
+    cdef reals high = affine(s2, 0.19608095626681823, 0.22174249910801008)
+    cdef reals series = add(mul(add(mul(high, s4), middle), s4), low)
     return add(mul(series, s), mul(k, all_reals(0.6931471805599453)))
