@@ -5,6 +5,7 @@ from libc.stdint cimport int8_t
 from libc.stdlib cimport free
 
 from common.batch cimport Batch
+from common.ticker cimport start_ticker
 from recursive.decoder cimport choose_kernels, decode_batch, lay_out_workspace, new_workspace
 from recursive.plan cimport plan_recursive, plan_ternary, release_plan, write_paper_seed
 from recursive.types cimport (
@@ -19,6 +20,7 @@ from collections import deque
 import numpy as np
 
 include "arrays.pxi"
+include "caller.pxi"
 
 
 cdef enum:
@@ -90,15 +92,19 @@ cdef class Tree:
             raise MemoryError("no memory for the decoder's workspace")
         return memory
 
-    def run(self, int method, y, out, double amplitude, noise_var, prior):
+    def run(self, int method, y, out, double amplitude, noise_var, prior, poll):
         """Decodes a `Chunk`'s arrays, which have at least one row. False if y is not finite."""
         cdef Batch batch
         cdef void* target = read_chunk(&batch, y, out, amplitude, noise_var, prior)
         cdef Memory memory = self.borrow_memory(method)
+        cdef Caller caller = Caller(poll)
         cdef bint finite
+        memory.workspace.ticker = start_ticker(&caller.poll)
         with nogil:
             finite = decode_in_workspace(memory.workspace, method, &batch, target)
+        memory.workspace.ticker = start_ticker(NULL)
         self.spare_memory[method].append(memory)
+        caller.raise_if_stopped()
         return finite
 
     def shortcut(self, int method, int max_rows, y, amplitude, /):

@@ -6,6 +6,7 @@ from libc.stdlib cimport malloc
 cimport simd.backends
 from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
+from common.ticker cimport Ticker, start_ticker
 from recursive.branch_and_bound cimport branch_and_bound, branch_and_bound_bytes
 from recursive.exact_pass cimport exact_llrs, exact_ml, exact_pass_bytes
 from recursive.types cimport Decoder, FdaKernel, Plan, SumProductKernel, Workspace
@@ -33,7 +34,7 @@ cdef public size_t lay_out_workspace(
     Workspace* workspace, const Decoder* decoder, int method, size_t cursor
 ) noexcept nogil:
     cdef const Plan* plan = &decoder.plan
-    workspace.owner = decoder
+    workspace.owner, workspace.ticker = decoder, start_ticker(NULL)
     workspace.fda = carve(&cursor, decoder.fda.scratch_bytes(plan))
     if method != UDFAST_FDA and not plan.piece:
         workspace.doubtful = <int64_t*>carve(&cursor, SLAB_ROWS * sizeof(int64_t))
@@ -55,26 +56,31 @@ cdef public Workspace* new_workspace(const Decoder* decoder, int method) noexcep
 
 
 cdef bint settle(
-    const Decoder* decoder, void* scratch, int method, const Batch* batch, const int64_t* rows,
-    int count, void* out,
+    const Decoder* decoder, Workspace* workspace, int method, const Batch* batch,
+    const int64_t* rows, int count, void* out,
 ) noexcept nogil:
     """ML or LLRs for one pack of rows: in float64 if that will do, and otherwise exactly."""
     cdef const Plan* plan = &decoder.plan
+    cdef const SumProductKernel* kernel = &decoder.sum_product
+    cdef void* scratch = workspace.sum_product
+    cdef Ticker* ticker = &workspace.ticker
     cdef bint maxlog = method == UDFAST_MAXLOG
     cdef int unsettled, lane
     if method == UDFAST_ML:
-        unsettled = decoder.sum_product.ml(plan, batch, rows, count, <int8_t*>out, scratch)
+        unsettled = kernel.ml(plan, batch, rows, count, <int8_t*>out, scratch, ticker)
     else:
-        unsettled = decoder.sum_product.llr(plan, batch, rows, count, maxlog, <double*>out, scratch)
+        unsettled = kernel.llr(plan, batch, rows, count, maxlog, <double*>out, scratch, ticker)
     if unsettled < 0:
         return False
     for lane in range(count):
         if not unsettled >> lane & 1:
             continue
         if method == UDFAST_ML:
-            exact_ml(plan, batch, rows[lane], <int8_t*>out, scratch)
+            exact_ml(plan, batch, rows[lane], <int8_t*>out, scratch, ticker)
         else:
-            exact_llrs(plan, batch, rows[lane], maxlog, <double*>out, scratch)
+            exact_llrs(plan, batch, rows[lane], maxlog, <double*>out, scratch, ticker)
+        if ticker.stopped:
+            return False
     return True
 
 
@@ -88,7 +94,7 @@ cdef bint decode_llrs(
         count = <int>min(batch.rows - start, decoder.sum_product.lanes)
         for lane in range(count):
             rows[lane] = start + lane
-        if not settle(decoder, workspace.sum_product, method, batch, rows, count, out):
+        if not settle(decoder, workspace, method, batch, rows, count, out):
             return False
         start += count
     return True
@@ -116,19 +122,20 @@ cdef bint decode_ml(
             queue[queued] = row
             queued += 1
             if queued == decoder.sum_product.lanes:
-                if not settle(decoder, workspace.sum_product, UDFAST_ML, batch, queue, queued, x):
+                if not settle(decoder, workspace, UDFAST_ML, batch, queue, queued, x):
                     return False
                 queued = 0
         start = stop
-    return not queued or settle(decoder, workspace.sum_product, UDFAST_ML, batch, queue, queued, x)
+    return not queued or settle(decoder, workspace, UDFAST_ML, batch, queue, queued, x)
 
 
 cdef public bint decode_batch(
     const Decoder* decoder, Workspace* workspace, int method, const Batch* batch, void* out
 ) noexcept nogil:
-    """Writes symbols or LLRs, as the method has it. False if y is not finite.
+    """Writes symbols or LLRs, as the method has it.
 
-    A plan with a `piece` takes only the FDA.
+    False if y is not finite, or if the workspace's ticker has stopped. A plan with a `piece`
+    takes only the FDA.
     """
     cdef const Plan* plan = &decoder.plan
     if method == UDFAST_FDA:

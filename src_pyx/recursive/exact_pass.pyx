@@ -13,6 +13,7 @@ from common.exact_costs cimport (
     cover_chip, cover_prior, finish_format, finish_minimum, limb, prior_cost, start_format,
     start_minimum, subtract_costs, to_double, to_llr,
 )
+from common.ticker cimport Ticker, tick
 from recursive.costs cimport has_chip_variances
 from recursive.types cimport (
     MAX_SEED_USERS, Leaf, Plan, Subtree, active_user, chip_reach, lone_user, write_word
@@ -31,6 +32,7 @@ ctypedef double* Table
 cdef struct ExactPass:
     const Plan* plan
     const Batch* batch
+    Ticker* ticker  # once it has stopped, the pass ends with meaningless results
     int64_t row
     bint for_llrs
     bint soft
@@ -83,6 +85,9 @@ cdef int sum_of_products(
     const ExactPass* state, limb* out, Table a, Table b, int b_step, Table c, int c_step, int terms
 ) noexcept nogil:
     """Returns the number of the first among the least terms."""
+    if tick(state.ticker, terms * state.size):
+        clear_cost(state.format, out)
+        return 0
     cdef Py_ssize_t a_stride = state.size, b_stride = b_step * a_stride
     cdef Py_ssize_t c_stride = c_step * a_stride, term
     cdef double least = INFINITY
@@ -167,6 +172,7 @@ cdef Table weigh_words(ExactPass* state, int h, Table outside) noexcept nogil:
 
     cdef const int32_t* index
     cdef limb* cost
+    tick(state.ticker, (leaf.chips + users) * state.size << leaf.active)
     for n in range(leaf.active + 1):
         for word in range(leaf.start[n], leaf.start[n + 1]):
             cost, index = cost_at(state, words, word), leaf.word_levels + word * leaf.chips
@@ -251,12 +257,14 @@ cdef void pass_up(ExactPass* state) noexcept nogil:
             join_factors(state, cost_at(state, sides_of(state, h), n), h, factors, n)
         roughen(state, sides_of(state, h), counts)
         state.free = mark
+        if state.ticker.stopped:
+            return
 
 
 cdef void start_pass(
     ExactPass* state, const Plan* plan, const Batch* batch, int64_t row, void* scratch
 ) noexcept nogil:
-    """Once `for_llrs` and `soft` are set."""
+    """Once `for_llrs`, `soft` and `ticker` are set."""
     cdef int chip, user
     state.plan, state.batch, state.row, state.format = plan, batch, row, start_format()
     for chip in range(plan.chips):
@@ -281,6 +289,8 @@ cdef void start_pass(
 
 cdef void trace(ExactPass* state, int h, int n, int8_t* x) noexcept nogil:
     """Writes the cheapest word of subtree h with the count n."""
+    if state.ticker.stopped:
+        return
     cdef const Plan* plan = state.plan
     cdef Table mark = state.free
     cdef limb unused[MAX_LIMBS]
@@ -297,13 +307,15 @@ cdef void trace(ExactPass* state, int h, int n, int8_t* x) noexcept nogil:
 
 
 cdef public void exact_ml(
-    const Plan* plan, const Batch* batch, int64_t row, int8_t* x, void* scratch
+    const Plan* plan, const Batch* batch, int64_t row, int8_t* x, void* scratch, Ticker* ticker
 ) noexcept nogil:
     """Writes one row of x."""
     cdef ExactPass state
     cdef limb unused[MAX_LIMBS]
-    state.for_llrs = state.soft = False
+    state.for_llrs, state.soft, state.ticker = False, False, ticker
     start_pass(&state, plan, batch, row, scratch)
+    if ticker.stopped:
+        return
     cdef Table up = weigh_counts(&state, 1), chip = weigh_chip(&state, 0)
     cdef int n = sum_of_products(
         &state, unused, up, at(&state, chip, plan.users), -1, state.nothing, 0, plan.users + 1
@@ -332,6 +344,8 @@ cdef void sum_words(
 
 cdef void pass_down(ExactPass* state, int h, Table down, double* llrs) noexcept nogil:
     """`down` weighs each count of subtree h by everything outside it."""
+    if state.ticker.stopped:
+        return
     cdef const Plan* plan = state.plan
     cdef int users = plan.subtrees[h].users, side = users // 2, user = lone_user(plan, h), n, bit
     cdef Table mark = state.free, outside = down, prior, words
@@ -380,13 +394,16 @@ cdef void pass_down(ExactPass* state, int h, Table down, double* llrs) noexcept 
 
 
 cdef public void exact_llrs(
-    const Plan* plan, const Batch* batch, int64_t row, bint maxlog, double* llrs, void* scratch
+    const Plan* plan, const Batch* batch, int64_t row, bint maxlog, double* llrs, void* scratch,
+    Ticker* ticker,
 ) noexcept nogil:
     """Writes one row of `llrs`."""
     cdef ExactPass state
     cdef int n
-    state.for_llrs, state.soft = True, not maxlog
+    state.for_llrs, state.soft, state.ticker = True, not maxlog, ticker
     start_pass(&state, plan, batch, row, scratch)
+    if ticker.stopped:
+        return
     cdef Table down = new_table(&state, plan.users + 1), chip = weigh_chip(&state, 0)
     for n in range(plan.users + 1):
         copy_cost(state.format, cost_at(&state, down, n), cost_at(&state, chip, plan.users - n))

@@ -15,6 +15,7 @@ from common.semirings cimport (
     ArgMin, Choice, Cost, Probability, ScaledProbability, Semiring, accumulate, fill_with_ones,
     fill_with_zeros, from_costs, log_ratio, plus, reciprocal, start_argmin, times, to_cost,
 )
+from common.ticker cimport POLL_PAIRS, Ticker, tick
 from common.weights cimport llrs_are_reliable, ml_is_reliable
 from recursive.marginals cimport finish_llrs, report
 from recursive.paper_leaf cimport PAPER_LEAF_SIZE, paper_leaf_down, paper_leaf_up
@@ -61,6 +62,8 @@ cdef struct Work:
     reals greatest_llr  # in magnitude, but for users with a certain prior
     reals count  # for ML: the best entry of the root's table
     const Plan* plan
+    Ticker* ticker  # once it has stopped, nodes are skipped and the tables mean nothing
+    unsigned float_mode  # the caller's, while plain probabilities flush subnormals
     int blocks
     Window* windows
     Tables* tables
@@ -108,6 +111,18 @@ cdef size_t scratch_bytes(const Plan* plan, bint soft) noexcept nogil:
 
 cdef inline Semiring* priors_from(const Work* work, int user, Semiring* kind) noexcept nogil:
     return <Semiring*>work.priors + 2 * user if work.priors else NULL
+
+
+cdef inline bint is_stopped(const Work* work, int pairs, Semiring* kind) noexcept nogil:
+    """Counts work. A poll runs the caller's code, and so in the caller's floating-point mode."""
+    cdef Ticker* ticker = work.ticker
+    if Semiring is Probability and ticker.work + pairs >= POLL_PAIRS:
+        restore_subnormals(work.float_mode)
+        tick(ticker, pairs)
+        flush_subnormals()
+    else:
+        tick(ticker, pairs)
+    return ticker.stopped
 
 
 cdef void weigh_levels(const Work* work, Semiring* levels, int count) noexcept nogil:
@@ -162,10 +177,11 @@ cdef Semiring* node_up(const Work* work, int h, Semiring* free) noexcept nogil:
     )
     tables.factors = free
     weigh_levels(work, free, tables.span)
-    join_children(
-        <Semiring*>left.up, left.width, <Semiring*>right.up, right.width, free,
-        <Semiring*>tables.sides, tables.choices,
-    )
+    if not is_stopped(work, left.width * right.width, free):
+        join_children(
+            <Semiring*>left.up, left.width, <Semiring*>right.up, right.width, free,
+            <Semiring*>tables.sides, tables.choices,
+        )
     return free + tables.span
 
 
@@ -284,6 +300,8 @@ cdef void pass_down(Work* work, int h, Soft* down, Soft* free) noexcept nogil:
     cdef const Tables* left = work.tables + 2 * h
     cdef const Tables* right = left + 1
     cdef Soft* right_down = free + left.width
+    if is_stopped(work, 2 * left.width * right.width, free):
+        return
     fill_with_zeros(right_down, right.width)
     split_outside(
         <Soft*>left.up, left.width, <Soft*>right.up, right.width, <Soft*>tables.factors, outside,
@@ -350,7 +368,7 @@ cdef void guess_budget(Work* work, bint soft, bint summing) noexcept nogil:
 
 cdef int widen_windows(Work* work, int lanes, bint summing) noexcept nogil:
     """Returns those of the lanes whose budget was too small, and gives them enough."""
-    if work.blocks == 0:
+    if work.blocks == 0 or work.ticker.stopped:
         return 0
     # In a sum, each middle user above the blocks doubles the bound on the words left out.
     cdef double margin = NEGLIGIBLE_NATS + 0.7 * work.blocks if summing else 0
@@ -365,11 +383,13 @@ cdef int widen_windows(Work* work, int lanes, bint summing) noexcept nogil:
 
 
 cdef int ml(
-    const Plan* plan, const Batch* batch, const int64_t* rows, int count, int8_t* x, void* scratch
+    const Plan* plan, const Batch* batch, const int64_t* rows, int count, int8_t* x, void* scratch,
+    Ticker* ticker,
 ) noexcept nogil:
     cdef Work work
     cdef int lane, unsettled = 0
     lay_out(&work, plan, False, <size_t>scratch)
+    work.ticker = ticker
     if not load_lanes(plan, batch, rows, count, False, &work.inputs):
         return -1
     if work.blocks:
@@ -378,6 +398,8 @@ cdef int ml(
     find_best_count(&work)
     if widen_windows(&work, (1 << count) - 1, False):
         find_best_count(&work)
+    if ticker.stopped:
+        return -1
     for lane in range(count):
         if ml_is_reliable(lane_of(&work.local_cost, lane), lane_of(&work.inputs.weakest, lane)):
             trace(&work, lane, 1, <int>lane_of(&work.count, lane), x + rows[lane] * plan.users)
@@ -433,10 +455,11 @@ cdef int settle_llrs(
 
 cdef int llr(
     const Plan* plan, const Batch* batch, const int64_t* rows, int count, bint maxlog,
-    double* llrs, void* scratch,
+    double* llrs, void* scratch, Ticker* ticker,
 ) noexcept nogil:
     cdef Work work
     lay_out(&work, plan, True, <size_t>scratch)
+    work.ticker = ticker
     if batch.prior == NULL:
         work.inputs.prior_llrs, work.priors = NULL, NULL
     if not load_lanes(plan, batch, rows, count, True, &work.inputs):
@@ -445,13 +468,14 @@ cdef int llr(
         centre_windows(plan, &work.inputs, work.blocks, work.windows)
     cdef int waiting = (1 << count) - 1 & ~work.inputs.extreme
     if maxlog:
-        return settle_llrs(&work, waiting, rows, llrs, <Cost*>work.pool) | work.inputs.extreme
-    cdef unsigned saved = flush_subnormals()
-    waiting = settle_llrs(&work, waiting, rows, llrs, <Probability*>work.pool)
-    restore_subnormals(saved)
-    if waiting:
-        waiting = settle_llrs(&work, waiting, rows, llrs, <ScaledProbability*>work.pool)
-    return waiting | work.inputs.extreme
+        waiting = settle_llrs(&work, waiting, rows, llrs, <Cost*>work.pool)
+    else:
+        work.float_mode = flush_subnormals()
+        waiting = settle_llrs(&work, waiting, rows, llrs, <Probability*>work.pool)
+        restore_subnormals(work.float_mode)
+        if waiting:
+            waiting = settle_llrs(&work, waiting, rows, llrs, <ScaledProbability*>work.pool)
+    return -1 if ticker.stopped else waiting | work.inputs.extreme
 
 
 cdef public SumProductKernel sum_product_kernel "THIS_BACKEND(sum_product_kernel)"() noexcept nogil:

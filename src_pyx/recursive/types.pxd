@@ -4,6 +4,7 @@ from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint16_t, uint64_t
 from libc.string cimport memcpy
 
 from common.batch cimport Batch
+from common.ticker cimport Ticker
 
 
 cdef enum:
@@ -93,14 +94,14 @@ cdef public struct SumProductKernel:
     int lanes
     size_t (*scratch_bytes)(const Plan* plan, bint soft) noexcept nogil
     # Both take from 1 to `lanes` rows. They return a bit for each that float64 cannot settle, and
-    # leave its output unspecified; or -1 if y is not finite.
+    # leave its output unspecified; or -1 if y is not finite, or if the ticker has stopped.
     int (*ml)(
         const Plan* plan, const Batch* batch, const int64_t* rows, int count, int8_t* x,
-        void* scratch,
+        void* scratch, Ticker* ticker,
     ) noexcept nogil
     int (*llr)(
         const Plan* plan, const Batch* batch, const int64_t* rows, int count, bint maxlog,
-        double* llrs, void* scratch,
+        double* llrs, void* scratch, Ticker* ticker,
     ) noexcept nogil
 
 
@@ -112,6 +113,7 @@ cdef struct Decoder:
 
 cdef struct Workspace:
     const Decoder* owner
+    Ticker ticker  # it starts without a poll
     void* fda
     int64_t* doubtful
     void* branch_and_bound

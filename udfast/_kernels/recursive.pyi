@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import final
 
 from udfast._types import Array, Floats, Symbols
@@ -18,6 +19,7 @@ class Tree:
         amplitude: float,
         noise_var: Floats | None,
         prior: Floats | None,
+        poll: Callable[[], None],
     ) -> bool: ...
     def shortcut(
         self, method: int, max_rows: int, y: object, amplitude: object, /

@@ -1,0 +1,259 @@
+"""Strong chips, outliers, erasures and certain priors, against the unpruned recursion."""
+
+import ctypes
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import udfast
+from udfast import capi
+from udfast._code import structure_of
+from udfast._detectors.base import Chunk
+
+from reference.detectors import rational_llrs
+from reference.tree import PAPER_SEED, SINGLE_USER
+from reference.tree_llrs import Recursion
+from support.channel import noisy, random_words
+from support.interrupts import interrupted
+
+pytestmark = pytest.mark.usefixtures("backend")
+
+TINY = np.finfo(float).tiny
+SEEDS = {
+    "paper": PAPER_SEED,
+    "single user": SINGLE_USER,
+    "no idle user": [[1, 1, 1, 1, 1], [1, 1, -1, -1, 1], [1, -1, 1, -1, 1], [1, -1, -1, 1, -1]],
+    "idle first": [[1, 1, 1], [0, 1, -1]],
+}
+# Those whose costs stay small enough for the reference to run in float64.
+MILD = ["plain", "high SNR", "fading", "erased", "outliers", "strong priors", "one-sided priors"]
+SEVERE = ["noiseless", "contradicted", "huge outliers", "certain priors", "huge priors", "spread"]
+each_soft_method = pytest.mark.parametrize("method", ["exact", "maxlog"])
+
+
+def hostile_vector(code, kinds, rng):
+    """Returns y, its variances and its priors. The first chips matter most, so they suffer most."""
+    x = np.where(rng.random(code.users) < rng.beta(2, 2), -1, 1)
+    sigma = 0.04 if "high SNR" in kinds else rng.choice([0.3, 0.6, 1.5])
+    y = code.encode(x) + sigma * rng.standard_normal(code.chips)
+    variance, prior = np.full(code.chips, sigma**2), np.zeros(code.users)
+    for kind in kinds:
+        chips = np.unique([rng.integers(min(4, code.chips)), *rng.integers(code.chips, size=2)])
+        users = rng.random(code.users) < rng.choice([0.1, 0.5, 1])
+        signs = rng.choice([-1, 1], code.users)
+        if kind == "fading":
+            variance *= 10 ** rng.uniform(-1, 2, code.chips)
+        elif kind == "erased":
+            variance[chips] = np.inf
+        elif kind == "outliers":
+            y[chips] += rng.uniform(-30, 30, len(chips))
+        elif kind == "strong priors":
+            prior[users] = (signs * rng.exponential(30, code.users))[users]
+        elif kind == "one-sided priors":
+            prior[: rng.integers(code.users)] = rng.choice([-20, -3, 3, 20])
+        elif kind == "noiseless":
+            y[chips], variance[chips] = code.encode(x)[chips], rng.choice([1e-12, 1e-40, TINY])
+        elif kind == "contradicted":
+            y[chips] += rng.uniform(-9, 9, len(chips))
+            variance[chips] = rng.choice([1e-7, 1e-20, 1e-200], len(chips))
+        elif kind == "huge outliers":
+            first = min(chips[-1], code.chips - 2)
+            y[first : first + 2] = rng.choice([1e6, -1e12, 1e20, -1e20, 1e200], 2)
+        elif kind == "certain priors":
+            prior[users] = np.inf * (x if rng.random() < 0.5 else signs)[users]
+        elif kind == "huge priors":
+            prior[users] = (signs * rng.choice([1e5, 1e20, 1e100], code.users))[users]
+        elif kind == "spread":
+            variance = 10 ** rng.uniform(-100, 12, code.chips)
+    return y, variance, prior
+
+
+@functools.cache
+def solved_cases(seed, depth, kinds, method):
+    """A vector of each kind, and its LLRs. Every backend gets the same ones."""
+    code, rng = udfast.recursive(SEEDS[seed], depth), np.random.default_rng(depth)
+    cases = [hostile_vector(code, kind.split(" + "), rng) for kind in kinds]
+    expected = [
+        Recursion(SEEDS[seed], depth, *case, method, rounded=kind in MILD).llrs()
+        for kind, case in zip(kinds, cases, strict=True)
+    ]
+    return *map(np.array, zip(*cases, strict=True)), np.array(expected)
+
+
+def assert_same_llrs(found, expected):
+    """LLRs may saturate beyond 1e270."""
+    np.testing.assert_allclose(
+        found.clip(-1e270, 1e270), expected.clip(-1e270, 1e270), rtol=1e-9, atol=1e-9
+    )
+
+
+def assert_is_ml(x, maxlog_llrs):
+    """A user whose max-log LLR is 0 differs between two words that tie."""
+    decided = abs(maxlog_llrs) > 1e-15
+    assert np.array_equal(x[decided], np.sign(maxlog_llrs[decided]))
+
+
+@each_soft_method
+def test_the_reference_equals_brute_force(method, rng):
+    code = udfast.recursive(SEEDS["idle first"], 1)
+    for kind in ["fading", "erased", "strong priors", "contradicted", "huge outliers"]:
+        case = hostile_vector(code, [kind], rng)
+        found = Recursion(SEEDS["idle first"], 1, *case, method, rounded=kind in MILD).llrs()
+        if abs(found).max() < 1e15:  # brute force rounds all costs against the best word's
+            assert_same_llrs(found, rational_llrs(code.matrix, *case, method))
+
+
+@each_soft_method
+@pytest.mark.parametrize(
+    ("seed", "depth"),
+    [("paper", 0), ("paper", 2), ("paper", 4), ("single user", 1), ("single user", 6),
+     ("no idle user", 3), ("idle first", 4)],
+)  # fmt: skip
+def test_llrs_equal_the_unpruned_recursion(seed, depth, method):
+    mixtures = ["erased + contradicted", "certain priors + noiseless", "huge outliers + fading"]
+    y, variance, prior, expected = solved_cases(seed, depth, (*MILD, *SEVERE, *mixtures), method)
+    code = udfast.recursive(SEEDS[seed], depth)
+    found = code.llr(y, variance, prior=prior, method=method)
+    assert_same_llrs(found, expected)
+    for row, (chips, noise_var, known) in enumerate(zip(y, variance, prior, strict=True)):
+        assert np.array_equal(code.llr(chips, noise_var, prior=known, method=method), found[row])
+    assert_same_llrs(code.llr(4 * y, 16 * variance, amplitude=4, prior=prior, method=method), found)
+    if method == "maxlog":
+        plain = ~prior.any(axis=1)
+        assert_is_ml(code.decode(y[plain], "ml", noise_var=variance[plain]), expected[plain])
+
+
+@each_soft_method
+@pytest.mark.parametrize(
+    ("depth", "kinds"),
+    [(6, (*MILD, "contradicted + certain priors")), (8, ("outliers", "one-sided priors"))],
+)
+def test_llrs_of_large_codes_equal_the_unpruned_recursion(depth, kinds, method):
+    y, variance, prior, expected = solved_cases("paper", depth, kinds, method)
+    code = udfast.recursive(PAPER_SEED, depth)
+    assert_same_llrs(code.llr(y, variance, prior=prior, method=method), expected)
+
+
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(kinds=st.lists(st.sampled_from(MILD + SEVERE), max_size=4), seed=st.integers(0, 999))
+def test_any_mixture_of_troubles(kinds, seed):
+    code = udfast.ternary(4)
+    y, variance, prior = hostile_vector(code, kinds, np.random.default_rng(seed))
+    expected = Recursion(PAPER_SEED, 2, y, variance, prior).llrs()
+    assert_same_llrs(code.llr(y, variance, prior=prior), expected)
+    maxlog = Recursion(PAPER_SEED, 2, y, variance, 0, "maxlog").llrs()
+    assert_is_ml(code.decode(y, "ml", noise_var=variance), maxlog)
+
+
+@pytest.mark.parametrize("i", [4, 6])
+@pytest.mark.parametrize("least", [TINY, 5e-324])
+def test_a_noiseless_chip_leaves_the_others_their_say(i, least, rng):
+    code = udfast.ternary(i)
+    y = code.encode(random_words(code, 300, rng))
+    y[:, 1:] += 0.2**0.5 * rng.standard_normal((300, code.chips - 1))
+    rest = [0.2] * (code.chips - 1)
+    expected = code.decode(y, "ml", noise_var=[1e-12, *rest])
+    assert np.array_equal(code.decode(y, "ml", noise_var=[least, *rest]), expected)
+    for method in ("exact", "maxlog"):
+        llrs = code.llr(y, [least, *rest], method=method)
+        assert_same_llrs(llrs, code.llr(y, [1e-12, *rest], method=method))
+
+
+@each_soft_method
+def test_a_chip_contradicted_by_a_prior_leaves_the_rest(method):
+    llrs = udfast.ternary(1).llr([1, 2], [0.25, 1e-20], prior=[-np.inf, 0, 0], method=method)
+    assert llrs[1] == pytest.approx(24, rel=1e-12)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_outliers_leave_the_other_half_of_the_code(dtype, rng):
+    code = udfast.ternary(4)
+    x = random_words(code, 200, rng)
+    y = (code.encode(x) + 0.3 * rng.standard_normal((200, 16))).astype(dtype)
+    y[:, 3:5] = 1e4
+    expected = code.decode(y, "ml")
+    y[:, 3:5] = 1e20
+    assert np.array_equal(code.decode(y, "ml"), expected)
+    assert np.array_equal(np.sign(code.llr(y, 0.09, method="maxlog")), expected)
+    assert (expected != x)[:, 18:].mean() < 0.3
+
+
+def test_the_c_table_is_as_exact():
+    decoder, work = ctypes.c_void_p(), ctypes.c_void_p()
+    assert capi.decoder_new_ternary(4, ctypes.byref(decoder)) == capi.OK
+    assert capi.workspace_new(decoder, ctypes.byref(work)) == capi.OK
+    try:
+        for number, method in [(capi.EXACT, "exact"), (capi.MAXLOG, "maxlog")]:
+            y, variance, prior, expected = solved_cases("paper", 2, tuple(SEVERE) * 2, method)
+            inputs, llrs = (y.ctypes, len(y), 1.0, variance.ctypes, 16, 1), np.empty(prior.shape)
+            status = capi.llr_f64(decoder, work, number, *inputs, prior.ctypes, llrs.ctypes)
+            assert status == capi.OK
+            assert_same_llrs(llrs, expected)
+        x, plain = np.empty(prior.shape, np.int8), ~prior.any(axis=1)
+        assert capi.decode_f64(decoder, work, capi.ML, *inputs, x.ctypes) == capi.OK
+        assert_is_ml(x[plain], expected[plain])
+    finally:
+        capi.workspace_free(work)
+        capi.decoder_free(decoder)
+
+
+def slow_chunk(method, trouble, poll):
+    """Vectors of 1024x2303 that need every count of every subtree."""
+    code = udfast.ternary(10)
+    y, variance = noisy(code, 2, 1, np.random.default_rng(0)), np.ones((2, code.chips))
+    if trouble == "erasures":
+        variance[:, :3] = np.inf
+    else:
+        y[:, 9:11] = 1e20
+    out = np.empty((2, code.users), np.int8 if method == "ml" else float)
+    return structure_of(code).own_detector(method), Chunk(y, out, 1.0, variance, None, poll)
+
+
+@pytest.mark.parametrize("method", ["ml", "exact", "maxlog"])
+@pytest.mark.parametrize("trouble", ["erasures", "outliers"])
+def test_a_slow_vector_stops_at_once_and_spoils_nothing(method, trouble):
+    calls = []
+
+    def poll():
+        calls.append(TINY / 2)
+        if len(calls) == stop_at:
+            raise KeyboardInterrupt
+
+    detector, chunk = slow_chunk(method, trouble, poll)
+    stop_at = 0
+    assert detector.run(chunk)
+    expected, count = chunk.out.copy(), len(calls)
+    assert all(calls), "Python must not run while the kernel flushes subnormals"
+    for stop_at in (1, count // 2 + 1, count):
+        calls.clear()
+        with pytest.raises(KeyboardInterrupt):
+            detector.run(chunk)
+        assert len(calls) == stop_at
+    stop_at = 0
+    assert detector.run(chunk)
+    assert np.array_equal(chunk.out, expected)
+
+
+def test_ctrl_c_ends_a_call(rng):
+    code = udfast.ternary(12)
+    y = noisy(code, 500, 1, rng)
+    y[:, 11:13] = 1e20
+    with interrupted():
+        code.llr(y, 1)
+
+
+def test_work_grows_nearly_linearly(rng):
+    """The kernel polls after a fixed number of terms, so the polls count them."""
+
+    def polls(i):
+        code, calls = udfast.ternary(i), []
+        y = noisy(code, 2**18 >> i, 0.5, rng)
+        prior = rng.standard_normal((len(y), code.users))
+        chunk = Chunk(y, 0 * prior, 1.0, np.full(y.shape, 0.25), prior, lambda: calls.append(1))
+        structure_of(code).own_detector("exact").run(chunk)
+        return len(calls)
+
+    assert 0 < polls(12) <= 8 * polls(6)  # for the same number of chips; all pairs would give 64
