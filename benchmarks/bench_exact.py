@@ -54,9 +54,10 @@ def llr_time_a_bit(sigma: float, with_priors: bool) -> None:
         calls.append(partial(code.llr, y, sigma**2, prior=prior))
         bits.append(len(y) * code.users)
     small, *large = np.array(best_seconds(*calls)) / bits
+    setting = f"sigma {sigma}" + ", priors" * with_priors
     for code, seconds in zip(codes[1:], large, strict=True):
         report(
-            f"LLR a bit, {code.chips}x{code.users} / 16x35, sigma {sigma}{', priors' * with_priors}",
+            f"LLR a bit, {code.chips}x{code.users} / 16x35, {setting}",
             seconds / small,
             "x",
             at_most=4,

@@ -7,6 +7,7 @@ import numpy as np
 from udfast._algebra.sparse import SparseRows
 from udfast._backend import backend
 from udfast._detectors.base import LLR_METHODS, Detector
+from udfast._detectors.decomposition import Decomposition
 from udfast._detectors.recursive import RecursiveDetector
 from udfast._families.structure import Recipe, Structure
 from udfast._kernels.recursive import LIMITS, Tree, paper_seed
@@ -90,6 +91,9 @@ class RecursiveStructure(Structure):
     @property
     def offers_peel(self) -> bool:
         return self.chips <= MAX_CHIPS and (self.has_paper_fda or super().offers_peel)
+
+    def decomposition(self, max_nanoseconds: float) -> Decomposition | None:
+        return None if self.chips > MAX_CHIPS else super().decomposition(max_nanoseconds)
 
     def own_detector(self, method: str) -> Detector | None:
         if method in ("ml", *LLR_METHODS) and self.chips > MAX_CHIPS:
