@@ -1,5 +1,4 @@
 import itertools
-import time
 
 import numpy as np
 import pytest
@@ -112,6 +111,13 @@ def test_structure_is_found_after_a_shuffle(build, most_work, rng):
         assert plan_of(shuffled(build(rng), rng)).work <= most_work
 
 
+def test_a_stranger_in_a_heavy_chip_is_taken_out(rng):
+    """It lacks just one chip that the others there have, as do many users of the light chips."""
+    matrix = ternary(8).copy()
+    matrix[130, 155] = matrix[217, 366] = -1
+    assert plan_of(shuffled(matrix, rng)).work <= 4 * 190_000
+
+
 def test_a_bound_makes_a_wide_band_cheap(rng):
     matrix = shuffled(banded(200, 400, 8, rng, largest=7), rng)
     assert plan_of(matrix, differences=True, bound=0) is not None
@@ -119,9 +125,14 @@ def test_a_bound_makes_a_wide_band_cheap(rng):
 
 @pytest.mark.parametrize("shape", [(24, 40), (300, 300), (2200, 2200)])
 def test_a_dense_matrix_is_refused(shape, rng):
-    start = time.process_time()
     assert plan_of(rng.choice([-1, 1], shape)) is None
-    assert time.process_time() - start < 20  # only that it gives up; the benchmark times it
+
+
+def test_a_chip_is_refused_only_if_its_users_must_exceed_the_budget():
+    chip = np.ones((1, 400), int)
+    pairs = plan_of(chip).pairs
+    assert 400 * 399 / 2 < pairs == plan_of(chip, max_pairs=6 * pairs).pairs
+    assert plan_of(chip, max_pairs=392 * 391 // 2 - 1) is None
 
 
 def test_budgets_hold():

@@ -102,7 +102,7 @@ class DecompositionDetector(Detector):
         self._decoder = decomposition.hard_decoder if is_hard else decomposition.soft_decoder
         self._method, self._scale = METHOD_NUMBERS[method], scale
         self.nanoseconds = decomposition.nanoseconds(method)
-        self.algorithm = "decomposition" + ", after rounding" * self._decoder.rounds
+        self.algorithm = "decomposition" + " where rounding fails" * self._decoder.rounds
         if is_hard and scale == 1:
             # It cannot be interrupted, and exact costs are a hundred times slower.
             brief = int(CHUNK_NANOSECONDS / 10 / self.nanoseconds)
