@@ -30,7 +30,8 @@ def python(*arguments):
 
 
 def config(*flags):
-    return python("-m", "udfast", "config", *flags).strip()
+    # A module's fixtures start in the checkout, whose unbuilt source folder -P hides.
+    return python("-P", "-m", "udfast", "config", *flags).strip()
 
 
 def build_program(source, flags):
