@@ -91,7 +91,7 @@ def test_tampered_butterflies_are_judged_as_the_plain_checker_judges_them(rng):
 def test_a_false_butterfly_gives_no_verdict(monkeypatch):
     monkeypatch.setattr(peeling_proof, "undo_butterflies", lambda *_: (np.zeros((1, 3), "i8"), 1))
     with pytest.raises(RuntimeError, match="false step"):
-        udfast.verify([[1, 1]])
+        udfast.verify([[1, 3]])
 
 
 def test_elimination_on_derived_rows_is_spelt_out_on_the_original_ones(rng):

@@ -129,11 +129,19 @@ def test_a_block_that_no_stage_can_take_is_undecided_and_no_error(monkeypatch):
 def test_a_saved_search_outlives_the_work_on_other_blocks(monkeypatch):
     matrix = np.zeros((56, 118), int)
     matrix[:16, :28], matrix[16:, 28:] = random_ternary(16, 28), random_ternary(40, 90)
-    stop_at("lattice: 90", monkeypatch)
-    steps = []
+    shown, saved = [], 0
+
+    def stop_after_some_progress(self, note, done=0, total=None):
+        if note.startswith("lattice: 90"):
+            shown.append(done)
+            if done > shown[0]:
+                raise verification.OutOfTime
+
+    monkeypatch.setattr(verification.Verification, "_poll", stop_after_some_progress)
     for _ in range(3):
+        shown.clear()
         assert udfast.verify(matrix, checkpoint="state.json").unique is None
+        assert shown[0] >= saved
         state = json.loads(Path("state.json").read_text())["state"]
-        steps.append(state["search"]["steps"])
-        assert state["cleared"] == list(range(28))
-    assert steps[0] < steps[1] < steps[2]
+        saved = state["search"]["steps"]
+        assert (saved, state["cleared"]) == (shown[-1], list(range(28)))

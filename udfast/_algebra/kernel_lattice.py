@@ -60,14 +60,14 @@ def _make_zero(basis: Matrix, values: Array) -> Matrix:
     basis, values = basis.copy(), values.astype(np.int64)
     while True:
         (rows,) = values.nonzero()
-        pivot = rows[np.lexsort((abs(basis[rows]).sum(axis=1), abs(values[rows])))[0]]
         if len(rows) == 1:
-            return np.delete(basis, pivot, axis=0)
+            return basis.compress(values == 0, axis=0)
+        pivot = rows[np.lexsort((abs(basis[rows]).sum(axis=1), abs(values[rows])))[0]]
         rows = rows[rows != pivot]
         multiples = np.rint(values[rows] / values[pivot]).astype(np.int64)
         if int(abs(basis).max()) * MODULUS >= 2**62:
             raise OverflowError("the lattice basis has grown too large")
-        basis[rows] -= np.outer(multiples, basis[pivot])
+        basis[rows] -= multiples[:, None] * basis[pivot]
         values[rows] -= multiples * values[pivot]
 
 

@@ -45,8 +45,9 @@ def can_peel(chips: int, users: int) -> bool:
 
 def _sparsest_first(entries: Array) -> tuple[Array, Array]:
     """The order of the rows, and the weights of the columns, by which pivots are chosen."""
-    row_order = np.argsort(np.count_nonzero(entries, axis=1), kind="stable").astype(np.int64)
-    return row_order, np.count_nonzero(entries, axis=0).astype(np.int64)
+    is_nonzero = entries != 0
+    row_order = is_nonzero.sum(axis=1).argsort(kind="stable").astype(np.int64)
+    return row_order, is_nonzero.sum(axis=0, dtype=np.int64)
 
 
 def echelon_of(matrix: Matrix, poll: Callable[[], None]) -> Echelon:
@@ -95,5 +96,5 @@ def peel(matrix: Matrix, poll: Callable[[int], None] = lambda _: None) -> tuple[
             if not found:
                 break
             steps.extend(found)
-            remaining = np.setdiff1d(remaining, [step.user for step in found], assume_unique=True)
+            remaining = np.delete(remaining, remaining.searchsorted([step.user for step in found]))
     return steps, remaining

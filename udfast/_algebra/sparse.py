@@ -25,7 +25,7 @@ class SparseRows:
 
     @classmethod
     def from_dense(cls, matrix: Array) -> "SparseRows":
-        rows, places = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
+        rows, places = np.divmod((matrix != 0).ravel().nonzero()[0], matrix.shape[1])
         return cls.from_sorted(rows, places, matrix[rows, places], matrix.shape)
 
     @classmethod
@@ -33,17 +33,24 @@ class SparseRows:
         cls, rows: Array, places: Array, entries: Array, shape: tuple[int, ...]
     ) -> "SparseRows":
         """From nonzero entries that are listed row by row, and from left to right."""
-        starts = np.searchsorted(rows, np.arange(shape[0] + 1))
-        first, second, third = (np.require(a, np.int64, "CA") for a in (starts, places, entries))
+        starts = rows.searchsorted(np.arange(shape[0] + 1))
+        first, second, third = (
+            np.require(array, np.int64, ["C", "A"]) for array in (starts, places, entries)
+        )
         return cls(first, second, third, int(shape[1]))
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.starts) - 1, self.width
 
+    @property
+    def sizes(self) -> Array:
+        """The number of entries in each row."""
+        return self.starts[1:] - self.starts[:-1]
+
     def row_numbers(self) -> Array:
         """The row of each entry."""
-        return np.repeat(np.arange(self.shape[0], dtype=np.int64), np.diff(self.starts))
+        return np.arange(self.shape[0], dtype=np.int64).repeat(self.sizes)
 
     def transposed(self) -> "SparseRows":
         order = np.argsort(self.places, kind="stable")

@@ -3,6 +3,10 @@
 These only ever refute. Each candidate is confirmed in exact integers.
 """
 
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from udfast._algebra.sparse import SparseRows
@@ -15,14 +19,20 @@ MAX_FALSE_MATCHES = 64  # only entries with some fifty factors of two defeat the
 SUMS_AT_ONCE, MAX_SUMS, NANOSECONDS_A_SUM = 2**16, 5e8, 50
 
 
+@lru_cache(maxsize=1)  # seeding takes longer than all else on a small matrix
+def _factors(chips: int) -> Array:
+    return np.random.default_rng(0).integers(MODULUS, size=chips, dtype=np.int64) | 1
+
+
 def _keys(rows: SparseRows) -> Array:
-    factors = np.random.default_rng(0).integers(MODULUS, size=rows.shape[0], dtype=np.int64) | 1
     keys = np.zeros(rows.width, np.int64)  # the sums may wrap
-    np.add.at(keys, rows.places, np.repeat(factors, np.diff(rows.starts)) * rows.entries)
+    np.add.at(keys, rows.places, _factors(rows.shape[0]).repeat(rows.sizes) * rows.entries)
     return keys % MODULUS
 
 
-def _first_witness(rows: SparseRows, users: Array, signs: Array) -> Array | None:
+def _first_witness(
+    rows: SparseRows, users: Array | list[Array], signs: Iterable[Any]
+) -> Array | None:
     """Each row of ``users`` and ``signs`` is a candidate. One past the last user is none."""
     for chosen, values in zip(users[:MAX_FALSE_MATCHES], signs, strict=False):
         d = np.zeros(rows.width + 1, np.int64)
@@ -34,13 +44,13 @@ def _first_witness(rows: SparseRows, users: Array, signs: Array) -> Array | None
 
 def trivial_witness(rows: SparseRows) -> Array | None:
     """The witness of a zero column, or of two that are equal or opposite."""
-    keys = np.append(_keys(rows), 0)  # a zero column equals the absent one
+    keys = np.concatenate([_keys(rows), [0]])  # a zero column equals the absent one
     sizes = np.minimum(keys, MODULUS - keys)
-    order = np.argsort(sizes, kind="stable")
-    (matches,) = np.nonzero(np.diff(sizes[order]) == 0)
-    first, second = order[matches], order[matches + 1]
-    signs = np.column_stack([np.ones(len(first)), np.where(keys[first] == keys[second], -1, 1)])
-    return _first_witness(rows, np.column_stack([first, second]), signs)
+    order = sizes.argsort(kind="stable")
+    (matches,) = (sizes[order[1:]] == sizes[order[:-1]]).nonzero()
+    pairs = [order[match : match + 2] for match in matches[:MAX_FALSE_MATCHES].tolist()]
+    signs = [(1, -1 if keys[first] == keys[second] else 1) for first, second in pairs]
+    return _first_witness(rows, pairs, signs)
 
 
 def _pairs_with_sums_in(keys: Array, low: int, high: int, limit: int) -> tuple[Array, Array]:

@@ -30,8 +30,7 @@ def _plan(
     rows: SparseRows, poll: Poll, target: Array | None = None
 ) -> Generator[Work, None, Plan | None]:
     """Asks for a plan within a growing budget, so that a small plan costs little to find."""
-    sizes = np.diff(rows.starts)
-    lightest = int(min(sizes[sizes > 0], default=0))
+    lightest = int(min(rows.sizes[rows.sizes > 0], default=0))
     if lightest > MAX_LIGHTEST_CHIP:
         return None
     most = min(max(MAX_PAIRS, MOST_PAIRS_A_USER * rows.width), 4 * MAX_PAIRS)
@@ -82,7 +81,7 @@ def decomposition_search(rows: SparseRows, poll: Poll) -> Stage:
 
 def _solution(rows: SparseRows, plan: Plan, target: Array) -> Array | None:
     """A d of -1, 0 and +1 with C d = target, from the plan for that target."""
-    if target[np.diff(rows.starts) == 0].any():
+    if target[rows.sizes == 0].any():
         return None
     d = np.zeros(rows.width, np.int64)
     for part in plan.blocks:
@@ -98,7 +97,8 @@ def heavy_users(rows: SparseRows) -> Array:
     """Marks the few users whose columns far outweigh the rest, as an added column often does."""
     weights = np.bincount(rows.places, abs(rows.entries.astype(float)), rows.width)
     usual = np.sort(weights)[-MAX_HEAVY_USERS - 1 :][0]
-    return (weights > HEAVY_RATIO * usual) & (weights < MAX_HEAVY_WEIGHT)
+    is_heavy: Array = (weights > HEAVY_RATIO * usual) & (weights < MAX_HEAVY_WEIGHT)
+    return is_heavy
 
 
 def search_by_cases(rows: SparseRows, is_fixed: Array, poll: Poll) -> Stage:

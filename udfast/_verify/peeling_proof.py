@@ -25,7 +25,7 @@ def elimination_work(block: Block) -> Work:
 
 def without_common_factors(rows: SparseRows) -> SparseRows | None:
     """Each row over the greatest common divisor of its entries; or None if all of those are 1."""
-    sizes = np.diff(rows.starts)
+    sizes = rows.sizes
     factors = abs(np.gcd.reduceat(rows.entries, rows.starts[:-1][sizes > 0]))
     if (factors == 1).all():
         return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from udfast._algebra.plan import blocks
 from udfast._algebra.sparse import SparseRows
+from udfast._kernels.decomposition import block_labels
 from udfast._types import Array
 
 UNITS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "years": 365.25 * 86400}
@@ -48,20 +49,21 @@ class Block:
     @classmethod
     def of_users(cls, rows: SparseRows, in_play: Array) -> "Block":
         """From rows that have no entry but at the users in play."""
-        users, chips = np.flatnonzero(in_play), np.flatnonzero(np.diff(rows.starts))
+        (users,), (chips,) = in_play.nonzero(), rows.sizes.nonzero()
         places = rows.places
         if len(users) < rows.width:
-            places = (np.cumsum(in_play, dtype=np.int64) - 1)[places]
-        starts = np.append(rows.starts[chips], len(places))
+            places = (in_play.cumsum(dtype=np.int64) - 1)[places]
+        starts = np.concatenate([rows.starts[chips], rows.starts[-1:]])
         return cls(chips, users, SparseRows(starts, places, rows.entries, len(users)))
 
     def split(self) -> list["Block"]:
         """Blocks that share no chip, the smallest first."""
-        parts = blocks(self.rows) if len(self.users) else []
-        if len(parts) == 1:
+        if len(self.users) == 0:
+            return []
+        if not block_labels(self.rows).any():
             return [self]
         numbers, result = np.empty(len(self.users), np.int64), []
-        for chips, users in sorted(parts, key=lambda part: len(part[1])):
+        for chips, users in sorted(blocks(self.rows), key=lambda part: len(part[1])):
             numbers[users] = np.arange(len(users))
             firsts = self.rows.starts[chips]
             sizes = self.rows.starts[chips + 1] - firsts

@@ -73,7 +73,8 @@ def exact_chips(rows: SparseRows, word: Array) -> Array:
     terms = rows.entries * word.astype(np.int8)[rows.places]
     if int(abs(terms).max(initial=0)) * len(terms) >= 2**63:
         terms = terms.astype(object)
-    return np.diff(np.concatenate([[0], terms.cumsum()])[rows.starts])
+    totals: Array = np.concatenate([[0], terms.cumsum()])[rows.starts]
+    return totals[1:] - totals[:-1]
 
 
 def is_witness(rows: SparseRows, d: Array) -> bool:

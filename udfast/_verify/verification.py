@@ -52,9 +52,9 @@ class Verification:
         self._witness = None if state["witness"] is None else np.array(state["witness"])
         self._saved_search: dict[str, Any] | None = state["search"]
         self._current: tuple[Block, Frontier] | None = None
+        self._whole = Block(np.arange(rows.shape[0]), np.arange(rows.width), rows)
         # The blocks that are still open, and the work that would settle each.
-        whole = Block(np.arange(rows.shape[0]), np.arange(rows.width), rows)
-        self._open = {whole: Work(len(rows.entries), "entries to peel", 200)}
+        self._open = {self._whole: Work(len(rows.entries), "entries to peel", 200)}
 
     def state(self) -> dict[str, Any]:
         search = self._saved_search
@@ -202,12 +202,20 @@ class Verification:
             for stage in [("lattice", block, self._lattice(block)), *self._shortcuts(block)]
         )
 
+    def _finds_trivial_witness(self, block: Block) -> bool:
+        if len(block.users) and (witness := trivial_witness(block.rows)) is not None:
+            self._stage = "columns"
+            self._record(block, witness)
+        return self._witness is not None
+
     def _auto(self, rows: SparseRows) -> Verdict:
+        # Butterflies keep equal columns equal, and may leave few of a large matrix to compare.
+        is_small = rows.width <= SMALL_BLOCK
+        if is_small and self._finds_trivial_witness(self._whole):
+            return self._conclusion()
         proof = PeelingProof(rows, self._poll_peeling)
         remainder = proof.remainder()
-        if len(remainder.users) and (witness := trivial_witness(remainder.rows)) is not None:
-            self._stage = "columns"
-            self._record(remainder, witness)
+        if not is_small and self._finds_trivial_witness(remainder):
             return self._conclusion()
         self._poll_peeling(rows.width - len(remainder.users))
 
@@ -227,18 +235,16 @@ class Verification:
         return self._conclusion()
 
     def _exhaustive(self) -> Verdict:
-        (whole,) = self._open
         self._stage = self._decided_by = "exhaustive"
         if self._is_cleared.all():
             return Verdict(True, "exhaustive")
         search = ExhaustiveSearch(self._rows, self._saved_search)
-        self._race([("exhaustive", whole, self._search(whole, search))])
+        self._race([("exhaustive", self._whole, self._search(self._whole, search))])
         return self._conclusion()
 
     def _conclusion(self, cause: str = "size or rounding error stops every stage on") -> Verdict:
         if self._witness is not None:
-            witness = self._confirmed(self._witness).astype(np.int8)
-            return Verdict(False, self._decided_by, witness=witness)
+            return Verdict(False, self._decided_by, witness=self._witness.astype(np.int8))
         if not self._open:
             return Verdict(True, self._decided_by)
         block, work = max(self._open.items(), key=lambda item: item[1].seconds)
@@ -253,6 +259,7 @@ class Verification:
     def decide(self, method: str) -> Verdict:
         if self._witness is not None:  # from the checkpoint
             self._decided_by = self._decided_by if method == "auto" else method
+            self._confirmed(self._witness)
             return self._conclusion()
         try:
             return self._auto(self._rows) if method == "auto" else self._exhaustive()
