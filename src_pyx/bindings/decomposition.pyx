@@ -14,8 +14,8 @@ from decomposition.detector cimport (
 from decomposition.planner cimport plan_matrix
 from decomposition.pool cimport release_all
 from decomposition.types cimport (
-    DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, DONE, INTERRUPTED, MAX_TAKEN_OUT, NO_MEMORY, Block,
-    MatrixPlan, Merge, Poll, Request, SparseMatrix, pair_count, root_node, state_count,
+    DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, DONE, MAX_TAKEN_OUT, NO_MEMORY, Block, MatrixPlan,
+    Merge, Request, SparseMatrix, pair_count, root_node, state_count,
 )
 from udfast.capi cimport UDFAST_EXACT, UDFAST_ML
 
@@ -24,41 +24,18 @@ from collections import deque
 import numpy as np
 
 include "arrays.pxi"
+include "caller.pxi"
 
 
 DEFAULTS = (DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, MAX_TAKEN_OUT)
 MAX_PLAIN_USERS = PLAIN_LIMIT
 
 
-@cython.final
-cdef class Caller:
-    """Lets the core call a Python function, and keeps its exception until the core has left."""
-
-    cdef object function, error
-    cdef Poll poll
-
-    def __cinit__(self, function):
-        self.function, self.poll = function, Poll(call_back, <void*>self)
-
-    cdef int check(self, int status) except -1:
-        if status == INTERRUPTED:
-            try:
-                raise self.error
-            finally:
-                self.error = None
-        if status == NO_MEMORY:
-            raise MemoryError("no memory for the plan of the matrix, or for its workspace")
-        return status
-
-
-cdef bint call_back(void* context) noexcept with gil:
-    cdef Caller caller = <Caller>context
-    try:
-        caller.function()
-    except BaseException as error:
-        caller.error = error
-        return True
-    return False
+cdef bint is_done(Caller caller, int status) except -1:
+    caller.raise_if_stopped()
+    if status == NO_MEMORY:
+        raise MemoryError("no memory for the plan of the matrix, or for its workspace")
+    return status == DONE
 
 
 cdef const int64_t* address(const int64_t[::1] values) noexcept:
@@ -149,7 +126,7 @@ def make_plan(
     cdef int status
     with nogil:
         status = plan_matrix(&owner.plan, &matrix, &request)
-    return owner if caller.check(status) == DONE else None
+    return owner if is_done(caller, status) else None
 
 
 cdef int decode_briefly(
@@ -183,7 +160,7 @@ cdef class PlanDecoder:
             status = matrix_decoder_from_plan(
                 &owner.plan, not soft, soft, avx2, &caller.poll, &self.decoder
             )
-        caller.check(status)
+        is_done(caller, status)
         method = UDFAST_EXACT if soft else UDFAST_ML
         self.workspace_bytes = matrix_workspace_bytes(self.decoder, method)
 
@@ -212,7 +189,7 @@ cdef class PlanDecoder:
                 self.decoder, &workspace[0], method, &batch, target, &caller.poll
             )
         self.spare.append(workspace.base)
-        return caller.check(status) == DONE
+        return is_done(caller, status)
 
     def shortcut(self, int method, int max_rows, y, amplitude, /):
         return decode_plain_array(

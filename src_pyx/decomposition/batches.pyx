@@ -9,12 +9,13 @@ from libc.string cimport memcpy, memset
 
 from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
+from common.ticker cimport Poll, Ticker, start_ticker, tick
 from decomposition.detection cimport (
     LEAST_CHOICE, LEAST_COST, MAX_LANES, MAX_PLAIN_USERS, PLAIN_SUM, SCALED_SUM, BlockDetector,
-    Item, MatrixDecoder, PassKernel, Ticker, tick,
+    Item, MatrixDecoder, PassKernel,
 )
 from decomposition.exact_pass cimport run_exact_pass
-from decomposition.types cimport DONE, INTERRUPTED, NOT_FINITE, Poll
+from decomposition.types cimport DONE, INTERRUPTED, NOT_FINITE
 from udfast.capi cimport UDFAST_EXACT, UDFAST_ML
 
 
@@ -136,7 +137,7 @@ cdef public int matrix_decode(
     """Writes symbols or LLRs, as the method has it. Returns a Status."""
     cdef Job job
     job.decoder, job.method, job.batch, job.out = decoder, method, batch, out
-    job.ticker = Ticker(poll, 0)
+    job.ticker = start_ticker(poll)
     lay_out(&job, decoder, method, <size_t>workspace)
     cdef bint rounds = decoder.rounds and method == UDFAST_ML, finite
     cdef int64_t first = 0

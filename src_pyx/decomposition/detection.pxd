@@ -3,14 +3,14 @@
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint64_t
 
 from common.batch cimport Batch
+from common.ticker cimport Ticker
 from decomposition.pool cimport Pool
-from decomposition.types cimport Block, MatrixPlan, Merge, Poll, must_stop, states_at
+from decomposition.types cimport Block, MatrixPlan, Merge, states_at
 
 
 cdef enum:
     MAX_LANES = 8
     MAX_PLAIN_USERS = 600  # plain sums of more would nearly always be refused as unsafe
-    POLL_PAIRS = 1 << 20
     MAX_ROUNDED_REACH = (1 << 14) - 1  # so that sums of chips stay within int16
 
 
@@ -60,11 +60,6 @@ cdef struct Item:
     int32_t copy
 
 
-cdef struct Ticker:
-    const Poll* poll
-    int64_t work
-
-
 # The arithmetic of a pass. Each hands the items that it cannot serve to a slower one.
 cdef enum:
     LEAST_CHOICE  # ML
@@ -112,15 +107,6 @@ cdef struct MatrixDecoder:
     size_t scratch_bytes[2]  # of the passes: for ML, and for all methods
     MatrixPlan own_plan  # empty where the plan is borrowed
     Pool pool
-
-
-cdef inline bint tick(Ticker* ticker, int64_t pairs) noexcept nogil:
-    """Counts work. True if the caller has given up."""
-    ticker.work += pairs
-    if ticker.work < POLL_PAIRS:
-        return False
-    ticker.work = 0
-    return must_stop(ticker.poll)
 
 
 cdef inline int longer_side(const Block* block, const Merge* merge) noexcept nogil:

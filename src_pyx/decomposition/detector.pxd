@@ -1,8 +1,9 @@
 from libc.stdint cimport int32_t
 
 from common.batch cimport Batch
+from common.ticker cimport Poll
 from decomposition.detection cimport MatrixDecoder
-from decomposition.types cimport MatrixPlan, Poll
+from decomposition.types cimport MatrixPlan
 
 
 cdef extern int matrix_decoder_from_plan(

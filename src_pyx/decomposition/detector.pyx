@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free
 
 cimport simd.backends
+from common.ticker cimport Poll
 from decomposition.detection cimport (
     BlockDetector, Cell, MatrixDecoder, PassKernel, RoundingKernel, longer_side
 )
@@ -13,7 +14,7 @@ from decomposition.planner cimport plan_matrix
 from decomposition.pool cimport Pool, allocate, release, release_all
 from decomposition.types cimport (
     DEFAULT_MAX_PAIRS, DEFAULT_WORK_FACTOR, DONE, MAX_TAKEN_OUT, NO_MEMORY, OVER_BUDGET, Block,
-    MatrixPlan, Merge, Pair, Poll, Request, SparseMatrix, magnitude, pair_count, states_at,
+    MatrixPlan, Merge, Pair, Request, SparseMatrix, magnitude, pair_count, states_at,
 )
 
 

@@ -1,5 +1,6 @@
 from common.batch cimport Batch
-from decomposition.detection cimport BlockDetector, Item, MatrixDecoder, Ticker
+from common.ticker cimport Ticker
+from decomposition.detection cimport BlockDetector, Item, MatrixDecoder
 
 
 cdef extern int run_exact_pass(

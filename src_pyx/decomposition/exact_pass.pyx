@@ -10,8 +10,9 @@ from common.exact_costs cimport (
     cover_prior, finish_format, finish_minimum, limb, prior_cost, start_format, start_minimum,
     to_llr,
 )
+from common.ticker cimport Ticker, tick
 from decomposition.detection cimport (
-    BlockDetector, Item, MatrixDecoder, Ticker, chips_of, prior_of, shift_of, tick, users_of
+    BlockDetector, Item, MatrixDecoder, chips_of, prior_of, shift_of, users_of
 )
 from decomposition.pool cimport Pool, allocate, release_all
 from decomposition.types cimport (

@@ -8,6 +8,7 @@ from libc.math cimport frexp
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
+from common.ticker cimport must_stop
 from decomposition.cluster_bounds cimport (
     TRIAL_STEPS, Cluster, Estimator, describe_user, keep_trial, start_estimator, try_merge
 )
@@ -15,8 +16,7 @@ from decomposition.numbering cimport scramble
 from decomposition.pool cimport Pool, allocate, release, release_all
 from decomposition.recipes cimport FEWEST_USERS, SWEEP, Order, Recipe
 from decomposition.types cimport (
-    DONE, INTERRUPTED, NO_MEMORY, OVER_BUDGET, Block, Lines, Request, find_root, must_stop,
-    user_values,
+    DONE, INTERRUPTED, NO_MEMORY, OVER_BUDGET, Block, Lines, Request, find_root, user_values
 )
 
 

@@ -3,18 +3,22 @@
 from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
-from libc.string cimport memcpy
 
 from common.batch cimport Batch, received, variance
-from common.semirings cimport Semiring, from_cost
+from common.semirings cimport Semiring, fill_with_ones, from_cost, from_costs
 from common.weights cimport (
     CERTAIN, MAX_CHIP_COST, MAX_WEIGHT, is_extreme, llr_reference, ml_reference
 )
 from decomposition.detection cimport BlockDetector, Item, chips_of, prior_of, shift_of, users_of
 from decomposition.types cimport Block
 from simd.lanes_reals cimport (
-    REAL_LANES, add, all_reals, div, greater, lane_of, lesser, mul, reals, sub, where_less
+    REAL_LANES, add, all_reals, clamp_lanes, div, greater, lane_of, lesser, magnitude, mul, reals,
+    set_lane, sub, where_less,
 )
+
+
+cdef enum:
+    COST_BATCH = 32
 
 
 cdef struct LaneInputs:
@@ -22,14 +26,6 @@ cdef struct LaneInputs:
     reals* weights
     reals* anchors
     reals* priors  # for each user; NULL without priors
-
-
-cdef inline void put_lane(reals* pack, int lane, double value) noexcept nogil:
-    memcpy(<char*>pack + lane * sizeof(double), &value, sizeof(double))
-
-
-cdef inline reals within(reals values, double limit) noexcept nogil:
-    return greater(lesser(values, all_reals(limit)), all_reals(-limit))
 
 
 cdef inline bint has_chip_variances(const Batch* batch) noexcept nogil:
@@ -49,15 +45,15 @@ cdef inline void gather(
         item = items[min(lane, count - 1)]
         numbers = chips_of(block, item)
         for chip in range(block.chips):
-            put_lane(inputs.y + chip, lane, received(&batch, item.row * chips + numbers[chip]))
+            set_lane(inputs.y + chip, lane, received(&batch, item.row * chips + numbers[chip]))
         if has_chip_variances(&batch):
             for chip in range(block.chips):
-                put_lane(inputs.weights + chip, lane, variance(&batch, item.row, numbers[chip]))
+                set_lane(inputs.weights + chip, lane, variance(&batch, item.row, numbers[chip]))
         else:
-            put_lane(inputs.weights, lane, variance(&batch, item.row, 0) if in_nats else 1)
+            set_lane(inputs.weights, lane, variance(&batch, item.row, 0) if in_nats else 1)
         numbers = users_of(block, item)
         for user in range(block.users if inputs.priors else 0):
-            put_lane(inputs.priors + user, lane, prior_of(&batch, item.row, numbers[user]))
+            set_lane(inputs.priors + user, lane, prior_of(&batch, item.row, numbers[user]))
 
 
 cdef inline reals weigh_chips(
@@ -73,7 +69,7 @@ cdef inline reals weigh_chips(
         for chip in range(distinct):
             reference = lesser(reference, inputs.weights[chip])
         for lane in range(REAL_LANES):
-            put_lane(&reference, lane, ml_reference(lane_of(&reference, lane)))
+            set_lane(&reference, lane, ml_reference(lane_of(&reference, lane)))
     for chip in range(chips):
         if chip < distinct:
             erased = where_less(all_reals(DBL_MAX), inputs.weights[chip], all_reals(INFINITY))
@@ -90,8 +86,8 @@ cdef inline int scale_chips(const Block* block, double amplitude, LaneInputs inp
     for chip in range(block.chips):
         y = inputs.y[chip]
         if amplitude != 1:
-            y = inputs.y[chip] = within(div(y, all_reals(amplitude)), DBL_MAX)
-        largest = greater(largest, greater(y, sub(all_reals(0), y)))
+            y = inputs.y[chip] = clamp_lanes(div(y, all_reals(amplitude)), -DBL_MAX, DBL_MAX)
+        largest = greater(largest, magnitude(y))
         heaviest = greater(heaviest, inputs.weights[chip])
     for lane in range(REAL_LANES):
         if is_extreme(lane_of(&largest, lane), 0) or lane_of(&heaviest, lane) == MAX_WEIGHT:
@@ -134,8 +130,9 @@ cdef inline void weigh_levels(
 ) noexcept nogil:
     cdef const Block* block = detector.block
     cdef const double* levels = detector.levels
+    cdef reals costs[COST_BATCH]
     cdef int place, chip
-    cdef int32_t level, stop
+    cdef Py_ssize_t level, stop, waiting = 0
     cdef reals y, weight, anchor, origin, d, cost
     for place in range(block.chips):
         chip, stop = block.closing_order[place], block.first_level[place + 1]
@@ -145,22 +142,21 @@ cdef inline void weigh_levels(
             d = sub(all_reals(0.5 * levels[level]), origin)
             cost = mul(mul(d, weight), sub(add(anchor, d), y))
             # Levels beyond 2^53 are rounded, and their costs may then fall a little below 0.
-            cost = lesser(greater(cost, all_reals(0)), all_reals(MAX_CHIP_COST))
-            from_cost(weighed + level, cost)
+            costs[waiting] = clamp_lanes(cost, 0, MAX_CHIP_COST)
+            waiting += 1
+            if waiting == COST_BATCH:
+                from_costs(weighed, costs, waiting)
+                weighed, waiting = weighed + waiting, 0
+    from_costs(weighed, costs, waiting)
 
 
 cdef inline void weigh_users(
     const Block* block, LaneInputs inputs, Semiring* values
 ) noexcept nogil:
     cdef reals zero = all_reals(0), prior
-    cdef Semiring one
     cdef int user
-    from_cost(&one, zero)
-    for user in range(block.users):
-        if inputs.priors:
-            prior = within(inputs.priors[user], CERTAIN)
-            from_cost(values + 2 * user, greater(sub(zero, prior), zero))
-            from_cost(values + 2 * user + 1, greater(prior, zero))
-        else:
-            values[2 * user] = values[2 * user + 1] = one
-    values[2 * block.users] = one
+    fill_with_ones(values, 2 * block.users + 1)
+    for user in range(block.users if inputs.priors else 0):
+        prior = clamp_lanes(inputs.priors[user], -CERTAIN, CERTAIN)
+        from_cost(values + 2 * user, greater(sub(zero, prior), zero))
+        from_cost(values + 2 * user + 1, greater(prior, zero))

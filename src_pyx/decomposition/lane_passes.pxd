@@ -3,18 +3,16 @@
 # The pass up weighs each state of each cluster by the chips that have closed in it, and by its
 # priors. The pass down weighs each state by everything outside its cluster.
 
-from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from common.semirings cimport (
-    ArgMin, Choice, Probability, ScaledProbability, Semiring, accumulate, plus, renormalise,
-    start_argmin, times,
+    ArgMin, Choice, Semiring, accumulate, fill_with_zeros, plus, renormalise, start_argmin, times
 )
-from decomposition.detection cimport BlockDetector, Cell, Ticker, longer_side, tick
+from common.ticker cimport Ticker, tick
+from decomposition.detection cimport BlockDetector, Cell, longer_side
 from decomposition.lane_inputs cimport LaneInputs, weigh_levels
 from decomposition.types cimport Block, Merge, Pair, states_at
-from simd.lanes_reals cimport all_reals, reals
+from simd.lanes_reals cimport reals
 
 
 cdef struct Work:
@@ -31,18 +29,6 @@ cdef struct Work:
     void* column_sums  # the values down of a merge's shorter side, while they add up
     void* priors  # of each state of a user, and of the empty cluster
     void* totals  # of the users' values down, over the cases
-
-
-cdef inline void clear(Semiring* values, size_t count) noexcept nogil:
-    """Sets them to the weight of no word at all."""
-    cdef Semiring nothing
-    cdef size_t index
-    if Semiring is ScaledProbability:
-        nothing = ScaledProbability(all_reals(1), all_reals(-DBL_MAX))
-    else:
-        nothing.value = all_reals(0 if Semiring is Probability else INFINITY)
-    for index in range(count):
-        values[index] = nothing
 
 
 cdef inline Semiring* weigh_outcomes(
@@ -139,7 +125,7 @@ cdef inline void merge_down(
     cdef Semiring* column_sums = <Semiring*>work.column_sums
     cdef Semiring own, total, first, second, first_sum, second_sum
     cdef Py_ssize_t row, column
-    clear(column_sums, columns)
+    fill_with_zeros(column_sums, columns)
     if columns == 2:  # most merges add one user, whose sums can stay in registers
         first_sum = second_sum = column_sums[0]
         for row in range(rows):

@@ -11,21 +11,20 @@ cimport simd.backends
 from common.batch cimport Batch
 from common.memory cimport ALIGNMENT, carve
 from common.semirings cimport (
-    Choice, Cost, Probability, ScaledProbability, Semiring, log_ratio, plus, times, to_cost
+    Choice, Cost, Probability, ScaledProbability, Semiring, fill_with_zeros, log_ratio, plus, times,
+    to_cost,
 )
+from common.ticker cimport Ticker
 from common.weights cimport CERTAIN, llrs_are_reliable, ml_is_reliable
 from decomposition.detection cimport (
-    LEAST_CHOICE, LEAST_COST, PLAIN_SUM, BlockDetector, Item, MatrixDecoder, PassKernel, Ticker,
-    users_of,
+    LEAST_CHOICE, LEAST_COST, PLAIN_SUM, BlockDetector, Item, MatrixDecoder, PassKernel, users_of
 )
-from decomposition.lane_inputs cimport (
-    find_anchors, gather, scale_chips, weigh_chips, weigh_users, within
-)
-from decomposition.lane_passes cimport Work, clear, pass_down, pass_up
+from decomposition.lane_inputs cimport find_anchors, gather, scale_chips, weigh_chips, weigh_users
+from decomposition.lane_passes cimport Work, pass_down, pass_up
 from decomposition.types cimport Block, Pair, root_node, state_count
 from simd.lanes_reals cimport (
-    REAL_LANES, add, all_reals, flush_subnormals, greater, lane_of, lesser, reals,
-    restore_subnormals, sub,
+    REAL_LANES, add, all_reals, clamp_lanes, flush_subnormals, lane_of, lesser, magnitude, reals,
+    restore_subnormals,
 )
 
 
@@ -147,15 +146,15 @@ cdef Semiring* sum_over_words(
         return values if pass_down(work, values) else NULL
 
     weigh_users(block, work.inputs, priors)
-    clear(totals, states)
-    clear(everything, 1)
+    fill_with_zeros(totals, states)
+    fill_with_zeros(everything, 1)
     for case in range(1 << block.taken_out):
         memcpy(values, priors, (states + 1) * sizeof(Semiring))
         if not pass_up(work, case, values):
             return NULL
         for index in range(block.taken_out):
             own = values + 2 * block.users_out[index]
-            clear(own, 2)
+            fill_with_zeros(own, 2)
             own[case >> index & 1] = times(root[0], weigh_case(block, priors, case, index))
         everything[0] = plus(everything[0], times(root[0], weigh_case(block, priors, case, -1)))
         root[0] = weigh_case(block, priors, case, -1)
@@ -179,11 +178,11 @@ cdef int find_llrs(const Work* work, Semiring* values) noexcept nogil:
         llr = log_ratio(totals[2 * user], totals[2 * user + 1])
         if work.inputs.priors:
             llr = add(llr, work.inputs.priors[user])
-        work.llrs[user] = llr = within(llr, CERTAIN)
+        work.llrs[user] = llr = clamp_lanes(llr, -CERTAIN, CERTAIN)
         if Semiring is Probability:
             least = lesser(least, lesser(totals[2 * user].value, totals[2 * user + 1].value))
         else:
-            least = lesser(least, greater(llr, sub(all_reals(0), llr)))
+            least = lesser(least, magnitude(llr))
     if Semiring is Probability:
         safe = ldexp(1, users + SAFE_EXPONENT)
         for lane in range(REAL_LANES):

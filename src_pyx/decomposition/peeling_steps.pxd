@@ -1,8 +1,9 @@
 from libc.stdint cimport int64_t
 
+from common.ticker cimport Poll
 from decomposition.detection cimport Peeling
 from decomposition.pool cimport Pool
-from decomposition.types cimport Block, Poll
+from decomposition.types cimport Block
 
 
 cdef extern int find_peeling(

@@ -7,11 +7,11 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t
 from libc.string cimport memset
 
 from common.parity_elimination cimport Elimination, reduce_further
+from common.ticker cimport Poll, must_stop
 from decomposition.detection cimport MAX_ROUNDED_REACH, Peeling, PeelingStep, Term
 from decomposition.pool cimport Pool, allocate, release_all, reserve
 from decomposition.types cimport (
-    DONE, INTERRUPTED, NO_MEMORY, OVER_BUDGET, Block, Lines, Poll, common_factor, magnitude,
-    must_stop, pair_count,
+    DONE, INTERRUPTED, NO_MEMORY, OVER_BUDGET, Block, Lines, common_factor, magnitude, pair_count
 )
 
 

@@ -3,13 +3,14 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
+from common.ticker cimport must_stop
 from decomposition.blocks cimport split_into_blocks
 from decomposition.merges cimport list_pairs
 from decomposition.order_search cimport choose_order
 from decomposition.pool cimport Pool, release_all
 from decomposition.recipes cimport Order, allocate_order
 from decomposition.types cimport (
-    DONE, INTERRUPTED, NO_MEMORY, Block, MatrixPlan, Request, SparseMatrix, must_stop, user_values
+    DONE, INTERRUPTED, NO_MEMORY, Block, MatrixPlan, Request, SparseMatrix, user_values
 )
 
 

@@ -6,6 +6,7 @@
 
 from libc.stdint cimport int32_t, int64_t
 
+from common.ticker cimport Poll
 from decomposition.pool cimport Pool
 
 
@@ -22,11 +23,6 @@ cdef enum:
     DEFAULT_MAX_PAIRS = 1 << 24
     DEFAULT_WORK_FACTOR = 64  # times the pairs
     PAIRS_PER_STATE = 6  # a state is charged as this many pairs, as detectors hold lanes for it
-
-
-cdef struct Poll:
-    bint (*stop)(void* context) noexcept nogil
-    void* context
 
 
 # Row i holds entries[starts[i]:starts[i + 1]], none 0, at places that ascend.
@@ -107,10 +103,6 @@ cdef struct MatrixPlan:
     int64_t pairs
     double work
     Pool pool  # owns every array
-
-
-cdef inline bint must_stop(const Poll* poll) noexcept nogil:
-    return poll != NULL and poll.stop(poll.context)
 
 
 cdef inline int user_values(const Request* request) noexcept nogil:

@@ -2,14 +2,15 @@
 
 import numpy as np
 import pytest
-from reference.detectors import distances
-from support.planned import detect, planned, sent
-from support.structured import shuffled, with_dense_columns
 
 import udfast
 from udfast import _backend
 from udfast._detectors.base import Chunk
 from udfast._detectors.decomposition import DecompositionDetector
+
+from reference.detectors import distances
+from support.planned import detect, planned, sent
+from support.structured import shuffled, with_dense_columns
 
 METHODS = ("ml", "exact", "maxlog")
 

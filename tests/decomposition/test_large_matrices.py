@@ -4,13 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
+
+import udfast
+
 from reference.detectors import distances, llrs
 from reference.elimination import trellis_cost
 from reference.tree import PAPER_SEED, grow, total_cost
 from support.planned import detect, planned, sent
 from support.structured import banded, sparse_signatures, with_changed_entries
-
-import udfast
 
 
 class SoftMinimum:

@@ -2,6 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+
+import udfast
+from udfast._algebra.plan import blocks, find_plan
+from udfast._algebra.sparse import SparseRows
+
 from support.structured import (
     banded,
     shuffled,
@@ -10,10 +15,6 @@ from support.structured import (
     with_changed_entries,
     with_dense_columns,
 )
-
-import udfast
-from udfast._algebra.plan import blocks, find_plan
-from udfast._algebra.sparse import SparseRows
 
 
 def plan_of(matrix, **options):

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+
+import udfast
+
 from reference.detectors import all_words, distances, least_distances, llrs, rational_distance
 from support.matrices import AWKWARD, small_matrices
 from support.planned import detect, planned, sent
 from support.structured import small_matrix
-
-import udfast
 
 TINY = np.finfo(float).tiny
 METHODS = ("exact", "maxlog")

@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support.planned import sent
 
 import udfast
+
+from support.planned import sent
 
 
 @pytest.fixture
