@@ -77,6 +77,8 @@ def test_empty_and_out_of_range_steps_prove_nothing(steps):
         ("[]", "not a certificate"),
         (VERSION_1.replace("[2,0,", "[2,64,"), "exponent"),
         (VERSION_1.replace("[0],[1]]", "[0],[1.5]]"), "weight must be an integer"),
+        (VERSION_1.replace("[0],[1]]", "[0,0],[1,-1]]"), "weight must be"),
+        (VERSION_1.replace("[0],[1]]", f"[0,{2**63}],[1,1]]"), "chip must be"),
         (VERSION_1.replace("[0],[1]]", "[0],[1,1]]"), "one weight"),
         (VERSION_1.replace('"version": 1', '"version": 3'), "upgrade udfast"),
         (VERSION_1.replace('"version": 1', '"version": 2'), "has no 'butterflies'"),

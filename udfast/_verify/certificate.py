@@ -22,6 +22,7 @@ from udfast._work.workers import Poll
 
 FORMAT, VERSION = "udfast certificate", 2
 LINES_AT_ONCE = 2**15
+LIMITS = {np.int64: (-(2**63), 2**63 - 1), np.uint64: (0, 2**64 - 1)}
 
 
 def rows_of(matrix_or_code: Any) -> SparseRows:
@@ -31,9 +32,12 @@ def rows_of(matrix_or_code: Any) -> SparseRows:
 
 
 def _whole_numbers(name: str, values: Any, dtype: type[np.integer]) -> Array:
-    if not (isinstance(values, np.ndarray) and values.dtype == dtype):
-        limits = np.iinfo(dtype)
-        values = [_checks.whole_number(name, value, limits.min, limits.max) for value in values]
+    low, high = LIMITS[dtype]
+    if isinstance(values, list) and set(map(type, values)) == {int}:  # as read from a file
+        for value in (min(values), max(values)):
+            _checks.whole_number(name, value, low, high)
+    elif not (isinstance(values, np.ndarray) and values.dtype == dtype):
+        values = [_checks.whole_number(name, value, low, high) for value in values]
     array = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array
