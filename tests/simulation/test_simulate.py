@@ -34,6 +34,27 @@ def test_a_seed_gives_the_counts_that_it_always_gave():
     assert (faded.words.tolist(), faded.bit_errors.tolist()) == ([256, 4736], [619, 359])
 
 
+@pytest.mark.parametrize(
+    ("matrix", "word_errors"),
+    [
+        ([[1, 1, 0], [0, 0, 1]], [160, 168]),
+        ([[1, 1, 1, 1], [1, -1, 0, 0]], [190, 197]),
+        (
+            [
+                [0, -1, 1, 1, 1, -1, -1, 1, -1],
+                [0, -1, -1, 0, 0, 0, -1, -1, -1],
+                [-1, 1, 0, 0, -1, 0, 1, 0, 0],
+                [1, 1, 1, 0, 1, 1, 0, 1, 1],
+            ],
+            [221, 210],
+        ),
+    ],
+)
+def test_words_that_tie_are_counted_as_they_always_were(matrix, word_errors):
+    curve = simulate(matrix, [9, 13.5], seed=7, max_words=600, min_errors=200)
+    assert curve.word_errors.tolist() == word_errors
+
+
 def test_no_errors_give_a_bound(reference):
     assert reference.bit_errors[-1] == 0
     assert reference.ber_high[-1] == pytest.approx(1 - 0.025 ** (1 / 300_001))

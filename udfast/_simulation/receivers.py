@@ -9,12 +9,26 @@ from numpy.typing import ArrayLike
 
 from udfast import _checks
 from udfast._code import Code, decode_quietly, detector_of, structure_of
+from udfast._detectors.base import SEARCHED_ML
 from udfast._simulation.amplitudes import Amplitudes
 from udfast._simulation.functions import PROBE_WORDS, fingerprint_of, name_of
 from udfast._types import Array, Floats, Symbols
+from udfast._verify import verify
 from udfast._work.tasks import Poll
 
 Method: TypeAlias = str | Callable[..., ArrayLike]
+
+VERIFY_SECONDS = 0.5  # giving up costs only speed: on a UD code all algorithms count alike
+
+
+def _needs_the_search(code: Code) -> bool:
+    """Whether words may tie, so that seeded counts rest on the sphere search's choice."""
+    structure = structure_of(code)
+    if structure.recipe is not None or "fda" in structure.own_methods:
+        return False
+    if not structure.offers(SEARCHED_ML):
+        return False
+    return not verify(code, timeout=VERIFY_SECONDS, progress=False).unique
 
 
 def _is_open(function: Callable[..., ArrayLike], name: str, *placeholders: Any) -> bool:
@@ -33,8 +47,10 @@ def _is_open(function: Callable[..., ArrayLike], name: str, *placeholders: Any) 
 class Receiver:
     """Decides words from chips that were sent at the ``relative`` amplitudes."""
 
-    def __init__(self, code: Code, method: Method | None, amplitudes: Amplitudes) -> None:
-        self.code, self.amplitudes = code, amplitudes
+    def __init__(
+        self, code: Code, method: Method | None, amplitudes: Amplitudes, fades: bool
+    ) -> None:
+        self.code, self.amplitudes, self._fades = code, amplitudes, fades
         if method is None or isinstance(method, str):
             detector = detector_of(code, method, amplitudes.relative)
             self._needs_noise_var = detector.needs_noise_var
@@ -42,6 +58,8 @@ class Receiver:
                 structure_of(code).default_method if amplitudes.are_level else "ml"
             )
             self.function = None
+            is_plain_ml = self.name == "ml" and amplitudes.are_equal and not fades
+            self._algorithm = SEARCHED_ML if is_plain_ml and _needs_the_search(code) else self.name
         elif callable(method):
             self.name, self.function = name_of(method), method
             self._needs_noise_var = _is_open(method, "noise_var", None)
@@ -58,9 +76,9 @@ class Receiver:
         if self.function is not None:
             out[...] = self._call(self.function, y, noise_var)
             return
-        is_of_use = self._needs_noise_var or isinstance(noise_var, np.ndarray)
-        variances = noise_var if is_of_use else None
-        decode_quietly(self.code, y, out, self.name, self.amplitudes.relative, variances, poll)
+        variances = noise_var if self._needs_noise_var or self._fades else None
+        amplitude = self.amplitudes.relative
+        decode_quietly(self.code, y, out, self._algorithm, amplitude, variances, poll)
 
     def _call(
         self, function: Callable[..., ArrayLike], y: Array, noise_var: Floats | float
@@ -91,7 +109,7 @@ class Receiver:
             )
         return x
 
-    def fingerprint(self, fades: bool) -> str:
+    def fingerprint(self) -> str:
         """Tells methods apart for a checkpoint: a function also by its answers to a fixed batch."""
         if (function := self.function) is None:
             return self.name
@@ -101,7 +119,7 @@ class Receiver:
         x = np.where(uniform[:, chips:] < 0, -1, 1)
         y = self.code.encode(x, amplitude=self.amplitudes.relative)
         y += uniform[:, :chips] * np.linspace(0.5, 3, PROBE_WORDS)[:, None]
-        noise_var = 1 + uniform[::-1, :chips] / 2 if fades else 1.0
+        noise_var = 1 + uniform[::-1, :chips] / 2 if self._fades else 1.0
         return fingerprint_of(
             self.name, lambda: bytes(np.packbits(self._call(function, y.copy(), noise_var) < 0))
         )

@@ -66,7 +66,8 @@ class Simulation:
         self._by_default = method is None
         if self._by_default:
             method = resuming.stored_default(self.code, checkpoint)
-        receiver, medium = Receiver(self.code, method, amplitudes), channel_of(channel)
+        medium = channel_of(channel)
+        receiver = Receiver(self.code, method, amplitudes, medium.fades)
         self.link = Link(
             Spreader(self.code), medium, receiver, sampling == "conditional", first_seed
         )
@@ -81,7 +82,7 @@ class Simulation:
             "code": f"{self.code.chips}x{self.code.users} {self.link.spreader.digest[:32]}",
             "channel": None if checkpoint is None else medium.fingerprint(self.code.chips),
             "amplitude": np.asarray(amplitudes.given).tolist(),
-            "method": None if checkpoint is None else receiver.fingerprint(medium.fades),
+            "method": None if checkpoint is None else receiver.fingerprint(),
             "ebn0_db": values,
             "min_errors": errors,
             "max_words": words,

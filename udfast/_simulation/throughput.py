@@ -20,8 +20,9 @@ def seconds_per_vector(
     code: Code, method: str, ebn0_db: float, channel: str = "awgn", amplitude: ArrayLike = 1.0
 ) -> float:
     """On one thread and a simulation's input, in a batch that grows until it can be timed."""
-    receiver = Receiver(code, method, Amplitudes.checked(amplitude, code.users))
-    link = Link(Spreader(code), channel_of(channel), receiver, conditional=False, seed=0)
+    medium = channel_of(channel)
+    receiver = Receiver(code, method, Amplitudes.checked(amplitude, code.users), medium.fades)
+    link = Link(Spreader(code), medium, receiver, conditional=False, seed=0)
     most, words = max(1, MAX_SAMPLES // code.chips), 1
     while True:
         y, x = link.room_for_chips(words), np.empty((words, code.users), dtype=np.int8)
