@@ -10,7 +10,7 @@ from udfast._algebra.kernel_lattice import witness_lattice
 from udfast._algebra.peeling import echelon_of
 from udfast._algebra.plan import find_plan
 from udfast._algebra.sparse import SparseRows
-from udfast._verify import columns, lattice_basis
+from udfast._verify import columns, lattice_basis, verification
 from udfast._verify.decomposition_search import (
     _witness,
     decomposition_search,
@@ -69,6 +69,21 @@ def test_thousands_of_small_matrices_agree_with_brute_force(stage, rng):
             verdicts.append(stage(matrix))
             assert verdicts[-1] == is_ud(matrix), matrix
     assert 500 < sum(verdicts) < 1500
+
+
+def test_small_matrices_raced_as_large_ones_agree_with_brute_force(monkeypatch, rng):
+    monkeypatch.setattr(verification, "SMALL_BLOCK", 0)
+    monkeypatch.setattr(verification, "BRIEF_SECONDS", -1)
+    outcomes = set()
+    for _ in range(400):
+        monkeypatch.setattr(verification, "SHORTCUT_SHARE", rng.choice([0, 1e5, 1e9]))
+        monkeypatch.setattr(lattice_basis, "MAX_VECTORS", rng.choice([0, 99]))
+        matrix = small_matrix(rng)
+        matrix[:, 0] *= rng.choice([1, 9])
+        verdict = udfast.verify(matrix)
+        assert verdict.unique == is_ud(matrix), matrix
+        outcomes.add((verdict.unique, verdict.method))
+    assert len(outcomes) == 6  # peeling only proves, and columns only refute
 
 
 def test_plans_with_users_taken_out_agree_with_the_lattice(rng):
