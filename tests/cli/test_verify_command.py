@@ -1,7 +1,10 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from support.puzzles import random_ternary
 
@@ -34,6 +37,7 @@ def test_a_timeout_is_undecided(udfast_command):
     np.save("hard.npy", random_ternary(50, 125))
     result = udfast_command("verify", "hard.npy", "--timeout", 0.1, "--checkpoint", "state.json")
     assert (result.status, result.out.split(":")[0]) == (3, "undecided")
+    assert "a block of 50 chips and 125 users, whose next stage needs about " in result.out
     assert Path("state.json").exists()
 
 
@@ -43,3 +47,24 @@ def test_bad_input_exits_with_2(refusal):
     assert "48 users" in refusal("verify", "ternary:5", "--method", "exhaustive")
     assert "no folder" in refusal("verify", "ternary:2", "--certificate", "no/proof.json")
     assert "not a certificate" in refusal("verify", "ternary:2", "--check", "c.csv")
+
+
+def test_a_large_built_in_code_needs_no_scipy():
+    program = (
+        "import sys; sys.modules['scipy'] = None; from udfast._cli import main; "
+        "sys.exit(main(['verify', 'ternary:14', '--certificate', 'proof.json']) "
+        "or main(['verify', 'ternary:14', '--check', 'proof.json']))"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.count("16384x36863")) == (0, 2), done.stderr
+
+
+@pytest.mark.parametrize("error", [RuntimeError, MemoryError, KeyError, OverflowError])
+def test_a_failure_is_no_verdict(error, udfast_command, monkeypatch):
+    def fail(*_):
+        raise error("planted")
+
+    monkeypatch.setattr("udfast._verify.verification.trivial_witness", fail)
+    result = udfast_command("verify", "[1 2 3 7]")
+    assert (result.status, result.out) == (2, "")
+    assert "planted" in result.err
