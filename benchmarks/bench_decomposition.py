@@ -42,7 +42,7 @@ def against_paper(
     calls = (timed_call(each, kind, sigma, n) for each, n in zip(codes, counts, strict=True))
     built_in, other = np.divide(best_seconds(*calls), counts)
     report(
-        f"{kind}{' a bit' * a_bit}, {name} / built-in 16x35, sigma {sigma}",
+        f"{kind}{' a bit' * a_bit}, {name} / paper's 16x35, sigma {sigma}",
         other / built_in * (codes[0].users / code.users if a_bit else 1),
         "x",
         at_most=limit,
@@ -121,10 +121,11 @@ def chang_weldon() -> None:
 
 
 def butterflies() -> None:
-    for i, kinds in {4: "ML LLR", 6: "LLR", 8: "ML LLR", 12: "LLR"}.items():
-        code = udfast.butterfly(2**i, udfast.ternary(i).users)
-        for kind in kinds.split():
-            against_paper(f"butterfly {code.chips}x{code.users}", code, kind, 0.3, 3, a_bit=True)
+    for chips in (16, 31, 256, 1000, 4096):
+        code = udfast.butterfly(chips, 9 * chips // 4 - 1)  # the load of the paper's codes
+        for kind in ("ML", "LLR") if chips in (16, 256) else ("LLR",):
+            against_paper(f"butterfly {chips}x{code.users}", code, kind, 0.3, 3, a_bit=True)
+    against_paper("butterfly 256x640", udfast.butterfly(256, 640), "LLR", 0.3, None, a_bit=True)
 
 
 def run() -> None:

@@ -59,7 +59,7 @@ def test_rounding_agrees_with_the_plan(level, factor, amplitude, dtype, backend,
     matrix = shuffled(udfast.ternary(level).matrix, rng)[:, 1:]
     matrix[::2] *= factor
     plan = planned(matrix)
-    assert plan.rounds
+    assert plan.hard_decoder.rounds
     for count in (1, 17, 64, 203):
         y = (amplitude * sent(matrix, count, 0.38, rng)[1]).astype(dtype)
         y[count // 2, 1] = -1e5

@@ -32,7 +32,7 @@ def test_thousands_of_small_matrices(backend):
         matrix = small_matrix(rng, 8)
         plan = planned(matrix, rng.choice([200, 10**6]))
         taken_out += any(size.taken_out for size in plan.plan.sizes)
-        rounding += plan.rounds
+        rounding += plan.hard_decoder.rounds
         sigma = rng.choice([0.03, 0.3, 1, 3]) * max(abs(matrix).max(), 1)
         _, y = sent(matrix, 2, sigma, rng)
         shape = [(), (2, 1), y.shape][rng.integers(3)]

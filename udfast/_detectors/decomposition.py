@@ -57,11 +57,6 @@ class Decomposition:
         """About the time for one vector of a batch, without the help of rounding."""
         return sum(size.copies * _block_nanoseconds(size, method) for size in self.plan.sizes)
 
-    @property
-    def rounds(self) -> bool:
-        """Whether ML first tries rounding, which settles most vectors when the noise is low."""
-        return self.hard_decoder.rounds
-
     @cached_property
     def hard_decoder(self) -> PlanDecoder:
         return self._decoder(soft=False)
