@@ -11,7 +11,7 @@ from decomposition.numbering cimport new_numbering
 from decomposition.pool cimport Pool, allocate, attach, detach, release, release_all
 from decomposition.recipes cimport Order
 from decomposition.types cimport (
-    DONE, NO_MEMORY, OVER_BUDGET, PAIRS_PER_STATE, Block, Merge, Request, root_node, user_values
+    DONE, NO_MEMORY, OVER_BUDGET, PAIRS_PER_STATE, Block, Merge, Request, user_values
 )
 
 
@@ -30,8 +30,8 @@ cdef int carry_out(Builder* builder, Merge* merge, int node) noexcept nogil:
     merge.first_closed = builder.closed
     if sides[0] == NULL or sides[1] == NULL or find_forms(builder, merge, sides, result) != DONE:
         return NO_MEMORY
-    for index in range(builder.block.chips if node == root_node(builder.block) else 0):
-        if builder.chip_users[index] == 0:
+    for index in range(builder.block.chips if node == builder.block.users + 1 else 0):
+        if builder.chip_users[index] == 0:  # all taken out; the first merge has few outcomes
             close_chip(builder, merge, OpenSum(index, 0, 0, 0, 0), zero_form())
     for index in range(result.axes):
         builder.closing[merge.closed + index] = builder.opening[index]

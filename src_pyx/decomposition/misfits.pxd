@@ -64,7 +64,7 @@ cdef inline void score_strangers(
 cdef inline void score_misfits(
     const Block* block, int32_t* overlaps, double* scores
 ) noexcept nogil:
-    """How badly each user fits: it is too dense, or a stranger. The block has several users."""
+    """From 1 for a user who fits, to more for one who is too dense, or a stranger."""
     cdef int user, chip, usual = 0, _rank
     cdef double steps = 0
     for user in range(block.users):
@@ -78,4 +78,4 @@ cdef inline void score_misfits(
         for chip in range(block.chips):
             score_strangers(block, chip, 2 * usual, overlaps, scores)
     for user in range(block.users):
-        scores[user] += max(length(block.columns, user) - usual, 0)
+        scores[user] += 1 + max(length(block.columns, user) - usual, 0)

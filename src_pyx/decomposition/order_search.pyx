@@ -89,8 +89,6 @@ cdef void take_out_misfits(OrderSearch* search, int most, double* scores) noexce
     memset(&recipe, 0, sizeof(recipe))
     for index in range(most):
         recipe.users_out[index] = take_greatest(scores, search.block.users)
-        if recipe.users_out[index] < 0:
-            break
         recipe.taken_out, recipe.rule = index + 1, FEWEST_USERS
         attempt(search, recipe)
         recipe.rule = SWEEP

@@ -102,6 +102,7 @@ def ternary(i):
         (lambda rng: shuffled(ternary(8), rng)[:, :400], 150_000),
         (lambda rng: with_changed_entries(ternary(8), 4, rng), 16 * 190_000),
         (lambda rng: with_dense_columns(ternary(7), 4, rng), 16 * 50_000),
+        (lambda rng: with_dense_columns(shuffled(ternary(8), rng)[:, :200], 4, rng), 16 * 45_000),
         (lambda rng: udfast.chang_weldon(3).matrix, 5000),
         (lambda rng: banded(300, 600, 4, rng), 70_000),
         (lambda rng: sparse_signatures(24, 36, 2, rng), 8000),

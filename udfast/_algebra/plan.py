@@ -139,7 +139,7 @@ def find_plan(
         Called now and then. It may raise.
     """
     if target is not None:
-        target = np.require(target, np.int64, "CA")
+        target = np.require(target, np.int64, ["C", "A"])
         if target.shape != rows.shape[:1]:
             raise ValueError(f"the target must have shape {rows.shape[:1]}, not {target.shape}")
         if ((target <= -_MAX_TARGET) | (target >= _MAX_TARGET)).any():
