@@ -217,8 +217,8 @@ def test_ctrl_c_ends_a_long_call(built):
 
 
 def test_the_examples_in_the_help_and_the_manual_run(octave, built):
-    page = (EXAMPLES.parent / "matlab.md").read_text("utf-8")
-    examples = re.findall(r"^```matlab\n(.*?)^```", page, re.S | re.M)
+    pages = "".join(page.read_text("utf-8") for page in sorted(EXAMPLES.parent.glob("*.md")))
+    examples = re.findall(r"^```matlab\n(.*?)^```", pages, re.S | re.M)
     for name in ("udfast_matrix", "udfast_decode", "udfast_llr"):
         text = octave(f"help {name}")
         examples.append(re.search(r"Example:\n(.*?)See also", text, re.S)[1])
