@@ -40,10 +40,10 @@ cdef inline Parabola fit(
     cdef double y = received(batch, row * plan.chips + chip)
     if batch.amplitude != 1:
         y = clip(y / batch.amplitude, DBL_MAX)
-    cdef int reach = chip_reach(plan, chip)
-    cdef double clipped = clip(y, reach)
-    cdef int whole = <int>clipped
-    cdef int best = (whole - (whole > clipped) + reach + 1) >> 1
+    cdef double reach = chip_reach(plan, chip), clipped = clip(y, reach)
+    cdef double best = <int>((clipped + (reach + 1)) * 0.5)
+    if clipped < 2 * best - reach - 1:  # the sum has rounded up to a threshold
+        best -= 1
     return Parabola(best, 2 * best - reach, y, weight)
 
 

@@ -8,8 +8,9 @@
 # Only the five `inner` users 0, 1, 3, 5 and 7 reach y3 and y4. So their 32 words are first summed
 # into the 4 x 3 counts that they have left and right of user 4. Users 2 and 6, and y2, then join
 # those. Every loop has a constant length, so compilers unroll them and fold the indices.
+# Callers pass `has_priors` as a constant too.
 
-from common.semirings cimport Semiring, fill_with_ones, plus, renormalise, times
+from common.semirings cimport Semiring, plus, renormalise, times
 from recursive.marginals cimport sum_out_user
 from simd.lanes_reals cimport reals
 
@@ -19,12 +20,13 @@ cdef enum:
     WORDS = 0  # indexed by the bits of users 7, 5, 3, 1, 0, from the highest down
     INNER_COUNTS = 32  # 4 x 3
     OUTER_PRIORS = 44  # indexed by the bits of users 6, 2
-    Y2 = 48  # its 8 levels
+    PAPER_LEVELS = 48  # of the three chips in turn
+    Y2 = 48
     PAPER_LEAF_SIZE = 56
 
-    # Where the levels of the other chips start.
-    Y3_LEVELS = 8
-    Y4_LEVELS = 14
+    # Only the pass up needs these.
+    Y3 = 56
+    Y4 = 62
 
 
 cdef inline int left_count(int bits) noexcept nogil:
@@ -33,6 +35,12 @@ cdef inline int left_count(int bits) noexcept nogil:
 
 cdef inline void add_to(Semiring* total, Semiring term, bint is_first) noexcept nogil:
     total[0] = term if is_first else plus(total[0], term)
+
+
+cdef inline Semiring times_if(bint needed, Semiring value, Semiring* factor) noexcept nogil:
+    if needed:
+        return times(value, factor[0])
+    return value
 
 
 cdef inline void multiply_priors(
@@ -45,24 +53,24 @@ cdef inline void multiply_priors(
 
 
 cdef inline void weigh_row(
-    Semiring* levels, Semiring* left_priors, Semiring right_prior, int b5, int b7, Semiring* table
+    Semiring* table, bint has_priors, Semiring* left_priors, Semiring* right_priors, int row
 ) noexcept nogil:
-    """The eight inner words with these bits of users 5 and 7."""
+    """The eight inner words in which users 7 and 5 have the bits of `row`."""
     cdef Semiring weight
     cdef Semiring[4] sums
-    cdef int bits, b0, b1, b3
+    cdef int b5 = row & 1, b7 = row >> 1, bits, b0, b1, b3
     for bits in range(8):
         b0, b1, b3 = bits & 1, bits >> 1 & 1, bits >> 2
-        weight = times(levels[Y4_LEVELS + 2 - b0 + b3 + b5 - b7], right_prior)
-        weight = times(weight, levels[Y3_LEVELS + 3 - b0 - b1 + b3 - b5 + b7])
-        weight = times(weight, left_priors[bits])
-        table[WORDS + 16 * b7 + 8 * b5 + bits] = weight
+        weight = times_if(has_priors, table[Y4 + 2 - b0 + b3 + b5 - b7], right_priors + row)
+        weight = times(weight, table[Y3 + 3 - b0 - b1 + b3 - b5 + b7])
+        weight = times_if(has_priors, weight, left_priors + bits)
+        table[WORDS + 8 * row + bits] = weight
         add_to(&sums[left_count(bits)], weight, bits & bits + 1 == 0)
     for bits in range(4):
         add_to(table + INNER_COUNTS + 3 * bits + b5 + b7, sums[bits], b5 >= b7)
 
 
-cdef inline void join_row(Semiring* table, int n_l, Semiring* sums) noexcept nogil:
+cdef inline void join_row(Semiring* table, bint has_priors, int n_l, Semiring* sums) noexcept nogil:
     """Adds the words with n_l -1s among users 0 to 3 to the sums for each count."""
     cdef Semiring[4] by_right
     cdef Semiring term
@@ -72,7 +80,7 @@ cdef inline void join_row(Semiring* table, int n_l, Semiring* sums) noexcept nog
         for inner in range(3):
             for b6 in range(2):
                 term = table[INNER_COUNTS + 3 * (n_l - b2) + inner]
-                term = times(term, table[OUTER_PRIORS + 2 * b6 + b2])
+                term = times_if(has_priors, term, table + OUTER_PRIORS + 2 * b6 + b2)
                 is_first = b2 == first and (b6 == 1 or inner == 0)
                 add_to(&by_right[inner + b6], term, is_first)
     for n_r in range(4):
@@ -81,40 +89,35 @@ cdef inline void join_row(Semiring* table, int n_l, Semiring* sums) noexcept nog
 
 
 cdef inline void paper_leaf_up(
-    Semiring* levels, Semiring* priors, Semiring* table, Semiring* sides
+    Semiring* table, bint has_priors, Semiring* priors, Semiring* sides
 ) noexcept nogil:
-    """Fills `table`, and the weight of each count. `priors` may be NULL."""
+    """From the levels in `table`, fills the rest of it, and the weight of each count."""
     cdef Semiring[8] left
     cdef Semiring[4] right
     cdef Semiring[8] sums
     cdef int n
-    if priors:
+    if has_priors:
         multiply_priors(priors, 0, 1, &left[0])
         for n in range(4):
             left[4 + n], left[n] = times(left[n], priors[2 * 3 + 1]), times(left[n], priors[2 * 3])
         multiply_priors(priors, 5, 7, &right[0])
         multiply_priors(priors, 2, 6, table + OUTER_PRIORS)
-    else:
-        fill_with_ones(&left[0], 8)
-        fill_with_ones(&right[0], 4)
-        fill_with_ones(table + OUTER_PRIORS, 4)
-    for n in range(8):
-        table[Y2 + n] = levels[n]
-    weigh_row(levels, &left[0], right[0], 0, 0, table)
-    weigh_row(levels, &left[0], right[1], 1, 0, table)
-    weigh_row(levels, &left[0], right[2], 0, 1, table)
-    weigh_row(levels, &left[0], right[3], 1, 1, table)
-    join_row(table, 0, &sums[0])
-    join_row(table, 1, &sums[0])
-    join_row(table, 2, &sums[0])
-    join_row(table, 3, &sums[0])
-    join_row(table, 4, &sums[0])
+    weigh_row(table, has_priors, &left[0], &right[0], 0)
+    weigh_row(table, has_priors, &left[0], &right[0], 1)
+    weigh_row(table, has_priors, &left[0], &right[0], 2)
+    weigh_row(table, has_priors, &left[0], &right[0], 3)
+    join_row(table, has_priors, 0, &sums[0])
+    join_row(table, has_priors, 1, &sums[0])
+    join_row(table, has_priors, 2, &sums[0])
+    join_row(table, has_priors, 3, &sums[0])
+    join_row(table, has_priors, 4, &sums[0])
     for n in range(8):
         sides[n] = renormalise(sums[n])
 
 
 cdef inline void split_row(
-    Semiring* table, Semiring* outside, int left, Semiring* inner_down, Semiring* outer_totals
+    Semiring* table, bint has_priors, Semiring* outside, int left, Semiring* inner_down,
+    Semiring* outer_totals,
 ) noexcept nogil:
     """For the inner words with this left count: weighs them from outside, and users 2 and 6."""
     cdef Semiring rest, total
@@ -123,7 +126,7 @@ cdef inline void split_row(
         for bits in range(4):
             n_l, n_r = left + (bits & 1), right + (bits >> 1)
             rest = times(table[Y2 + 4 - n_l + n_r], outside[n_l + n_r])
-            add_to(&total, times(rest, table[OUTER_PRIORS + bits]), bits == 0)
+            add_to(&total, times_if(has_priors, rest, table + OUTER_PRIORS + bits), bits == 0)
             rest = times(rest, table[INNER_COUNTS + 3 * left + right])
             add_to(outer_totals + bits, rest, left + right == 0)
         inner_down[3 * left + right] = total
@@ -144,19 +147,21 @@ cdef inline void sum_column(
     left_totals[bits] = total
 
 
-cdef inline void paper_leaf_down(Semiring* table, Semiring* outside, reals* llrs) noexcept nogil:
+cdef inline void paper_leaf_down(
+    Semiring* table, bint has_priors, Semiring* outside, reals* llrs
+) noexcept nogil:
     """`outside` weighs each count by the rest of the code."""
     cdef Semiring[12] inner_down
     cdef Semiring[8] left
     cdef Semiring[4] right
     cdef Semiring[4] outer
     cdef int bits
-    split_row(table, outside, 0, &inner_down[0], &outer[0])
-    split_row(table, outside, 1, &inner_down[0], &outer[0])
-    split_row(table, outside, 2, &inner_down[0], &outer[0])
-    split_row(table, outside, 3, &inner_down[0], &outer[0])
+    split_row(table, has_priors, outside, 0, &inner_down[0], &outer[0])
+    split_row(table, has_priors, outside, 1, &inner_down[0], &outer[0])
+    split_row(table, has_priors, outside, 2, &inner_down[0], &outer[0])
+    split_row(table, has_priors, outside, 3, &inner_down[0], &outer[0])
     for bits in range(4):
-        outer[bits] = times(outer[bits], table[OUTER_PRIORS + bits])
+        outer[bits] = times_if(has_priors, outer[bits], table + OUTER_PRIORS + bits)
     sum_out_user(&outer[0], 2, llrs + 6)
     sum_out_user(&outer[0], 1, llrs + 2)
     for bits in range(8):

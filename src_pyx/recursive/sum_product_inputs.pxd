@@ -11,7 +11,7 @@ from common.weights cimport (
     CERTAIN, MAX_CHIP_COST, MAX_WEIGHT, is_extreme, llr_reference, ml_reference
 )
 from recursive.costs cimport equal_weight, has_chip_variances
-from recursive.types cimport Plan
+from recursive.types cimport Plan, chip_reach
 from simd.lanes_reals cimport (
     REAL_LANES, add, affine, all_reals, clamp_lanes, div, greater, lane_of, lesser, magnitude, mul,
     reals, round_lanes, set_lane, sub, where_less,
@@ -29,6 +29,7 @@ cdef struct Inputs:
     reals greatest_prior  # in magnitude, but for certain ones
     reals* y  # chips, divided by the amplitude
     reals* weights  # chips
+    reals* nearest  # chips: the level nearest to y
     reals* prior_llrs  # users; NULL without priors
     int extreme  # a bit for each lane that float64 cannot even hold
 
@@ -66,6 +67,19 @@ cdef inline bint load_chips(
         for chip in range(chips):
             y[chip] = clamp_lanes(div(y[chip], all_reals(batch.amplitude)), -DBL_MAX, DBL_MAX)
     return True
+
+
+cdef inline void round_chips(const Plan* plan, Inputs* inputs) noexcept nogil:
+    cdef reals one = all_reals(1), clipped, level, value
+    cdef int chip, reach
+    for chip in range(plan.chips):
+        reach = chip_reach(plan, chip)
+        clipped = clamp_lanes(inputs.y[chip], -reach, reach)
+        level = round_lanes(affine(clipped, 0.5, 0.5 * reach))
+        value = affine(level, 2, -reach)
+        # The sum above may round across a threshold, and a strong chip would magnify that.
+        level = add(level, where_less(add(value, one), clipped, one))
+        inputs.nearest[chip] = sub(level, where_less(clipped, sub(value, one), one))
 
 
 cdef inline void load_weights(
@@ -136,6 +150,7 @@ cdef inline bint load_lanes(
         rows[lane] = listed[min(lane, count - 1)]
     if not load_chips(plan, batch, rows, inputs):
         return False
+    round_chips(plan, inputs)
     load_weights(plan, batch, rows, in_nats, inputs)
     inputs.extreme = find_extremes(plan, inputs) if in_nats else 0
 
@@ -157,14 +172,8 @@ cdef inline void cost_levels(
 ) noexcept nogil:
     """Of `count` levels of a chip, from `first` on. The limits keep every sum of costs finite."""
     cdef reals y = inputs.y[chip], weight = inputs.weights[chip]
-    cdef reals clipped = clamp_lanes(y, -reach, reach), one = all_reals(1)
-    cdef reals best = round_lanes(affine(clipped, 0.5, 0.5 * reach))
-    cdef reals anchor = affine(best, 2, -reach)
-    # The sum above may round across a threshold, and a strong chip would magnify that.
-    best = add(best, where_less(add(anchor, one), clipped, one))
-    best = sub(best, where_less(clipped, sub(anchor, one), one))
-    anchor = affine(best, 2, -reach)
-    cdef reals d = sub(first, best)
+    cdef reals anchor = affine(inputs.nearest[chip], 2, -reach)
+    cdef reals d = sub(first, inputs.nearest[chip])
     cdef int level
     for level in range(count):
         costs[level] = clamp_lanes(mul(mul(d, weight), sub(add(anchor, d), y)), 0, MAX_CHIP_COST)

@@ -18,7 +18,7 @@ from common.semirings cimport (
 from common.ticker cimport POLL_PAIRS, Ticker, tick
 from common.weights cimport llrs_are_reliable, ml_is_reliable
 from recursive.marginals cimport finish_llrs, report
-from recursive.paper_leaf cimport PAPER_LEAF_SIZE, paper_leaf_down, paper_leaf_up
+from recursive.paper_leaf cimport PAPER_LEAF_SIZE, PAPER_LEVELS, paper_leaf_down, paper_leaf_up
 from recursive.sum_product_inputs cimport Inputs, cost_levels, load_lanes, weigh_priors
 from recursive.sum_product_leaves cimport choose_words, report_leaf, weigh_parts, weigh_words
 from recursive.sum_product_nodes cimport dot, join_children, join_neighbours, split_outside, sum_of
@@ -28,6 +28,7 @@ from simd.lanes_reals cimport (
     REAL_LANES, add, affine, all_reals, flush_subnormals, greater, lane_of, mul, reals,
     restore_subnormals, set_lane, sub,
 )
+from simd.lanes_shorts cimport prefetch
 
 
 cdef enum:
@@ -94,6 +95,7 @@ cdef size_t lay_out(Work* work, const Plan* plan, bint soft, size_t cursor) noex
     work.tables = <Tables*>carve(&cursor, 2 * plan.leaves * sizeof(Tables))
     work.inputs.y = <reals*>carve(&cursor, plan.chips * sizeof(reals))
     work.inputs.weights = <reals*>carve(&cursor, plan.chips * sizeof(reals))
+    work.inputs.nearest = <reals*>carve(&cursor, plan.chips * sizeof(reals))
     work.costs = <reals*>carve(&cursor, max(plan.users + 1, plan.leaf.levels) * sizeof(reals))
     work.inputs.prior_llrs, work.priors = NULL, NULL
     if soft:
@@ -146,8 +148,11 @@ cdef void weigh_leaf(const Work* work, int h, Semiring* sides, Semiring* table) 
         weigh_parts(leaf, <Choice*>work.costs, table)
         choose_words(leaf, table, sides, work.tables[h].choices)
     elif leaf.is_paper_seed:
-        weigh_levels(work, levels, filled)
-        paper_leaf_up(levels, priors, table, sides)
+        weigh_levels(work, table + PAPER_LEVELS, filled)
+        if priors:
+            paper_leaf_up(table, True, priors, sides)
+        else:
+            paper_leaf_up(table, False, priors, sides)
     else:
         weigh_levels(work, levels, filled)
         weigh_parts(leaf, levels, parts)
@@ -265,10 +270,12 @@ cdef void leaf_down(const Work* work, int h, Soft* outside, Soft* free) noexcept
     if table == NULL:
         table = free + leaf.users + 1
         weigh_leaf(work, h, free, table)
-    if leaf.is_paper_seed:
-        paper_leaf_down(table, outside, work.llrs + first_user)
-    else:
+    if not leaf.is_paper_seed:
         report_leaf(leaf, table, outside, work.llrs + first_user)
+    elif work.priors:
+        paper_leaf_down(table, True, outside, work.llrs + first_user)
+    else:
+        paper_leaf_down(table, False, outside, work.llrs + first_user)
 
 
 cdef void pass_down(Work* work, int h, Soft* down, Soft* free) noexcept nogil:
@@ -359,8 +366,8 @@ cdef void trace(const Work* work, int lane, int h, int n, int8_t* x) noexcept no
 
 cdef void guess_budget(Work* work, bint soft, bint summing) noexcept nogil:
     """A little more than nearly all vectors need. A wrong guess costs only time."""
-    cdef double steps = 0.4 * work.blocks + (6 if soft else 3)
-    cdef double nats = 3 * work.blocks + NEGLIGIBLE_NATS + 6 if summing else 0
+    cdef double steps = (0.1 if summing else 0.4) * work.blocks + (7.5 if soft else 3)
+    cdef double nats = 3 * work.blocks + NEGLIGIBLE_NATS + 6 if summing else 10 * soft
     if work.priors:
         nats += 2 * work.blocks + 4
     work.budget = add(affine(work.inputs.usual_weight, steps, nats), work.inputs.greatest_prior)
@@ -426,6 +433,14 @@ cdef int reliable_lanes(const Work* work, int lanes, Soft* kind) noexcept nogil:
     return lanes
 
 
+cdef int moderate_lanes(const Work* work) noexcept nogil:
+    """Those worth a try with plain probabilities. The greatest LLR is seldom below 4 weights."""
+    cdef int lane, moderate = 0
+    for lane in range(REAL_LANES):
+        moderate |= (4 * lane_of(&work.inputs.usual_weight, lane) < PLAIN_NATS) << lane
+    return moderate
+
+
 cdef void copy_llrs(const Work* work, int lanes, const int64_t* rows, double* llrs) noexcept nogil:
     """Writes the row of each lane whose bit is set, in runs that stay in the first-level cache."""
     cdef int users = work.plan.users, run, lane, user
@@ -436,6 +451,13 @@ cdef void copy_llrs(const Work* work, int lanes, const int64_t* rows, double* ll
                 row = llrs + rows[lane] * users
                 for user in range(64 * run, min(64 * run + 64, users)):
                     row[user] = lane_of(work.llrs + user, lane)
+
+
+cdef inline void prefetch_row(const double* row, int users) noexcept nogil:
+    """Only its start, after which the processor follows by itself."""
+    cdef int line
+    for line in range(min(users // 8 + 1, 8)):
+        prefetch(<size_t>row + 64 * line)
 
 
 cdef int settle_llrs(
@@ -466,13 +488,18 @@ cdef int llr(
         return -1
     if work.blocks:
         centre_windows(plan, &work.inputs, work.blocks, work.windows)
+    cdef int lane, plain
+    for lane in range(count):
+        prefetch_row(llrs + rows[lane] * plan.users, plan.users)
     cdef int waiting = (1 << count) - 1 & ~work.inputs.extreme
     if maxlog:
         waiting = settle_llrs(&work, waiting, rows, llrs, <Cost*>work.pool)
     else:
-        work.float_mode = flush_subnormals()
-        waiting = settle_llrs(&work, waiting, rows, llrs, <Probability*>work.pool)
-        restore_subnormals(work.float_mode)
+        plain = waiting & moderate_lanes(&work)
+        if plain:
+            work.float_mode = flush_subnormals()
+            waiting += settle_llrs(&work, plain, rows, llrs, <Probability*>work.pool) - plain
+            restore_subnormals(work.float_mode)
         if waiting:
             waiting = settle_llrs(&work, waiting, rows, llrs, <ScaledProbability*>work.pool)
     return -1 if ticker.stopped else waiting | work.inputs.extreme

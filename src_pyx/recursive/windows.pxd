@@ -33,7 +33,10 @@ cdef struct Window:
 cdef inline int count_blocks(const Plan* plan) noexcept nogil:
     """Subtrees from 2 to below twice this have windows. It is 0 if windows would not pay."""
     cdef int blocks = 1
-    while blocks < plan.leaves and plan.subtrees[2 * blocks].users >= MIN_BLOCK_USERS:
+    # Every block adds to the budget, and so widens all windows. Large codes take larger blocks.
+    while blocks < plan.leaves and (
+        plan.subtrees[2 * blocks].users >= max(MIN_BLOCK_USERS, blocks // 4)
+    ):
         blocks *= 2
     return blocks if blocks > 1 else 0
 

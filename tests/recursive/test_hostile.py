@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import udfast
-from udfast import capi
+from udfast import capi, fda
 from udfast._code import structure_of
 from udfast._detectors.base import Chunk
 
@@ -102,8 +102,7 @@ def test_the_reference_equals_brute_force(method, rng):
     for kind in ["fading", "erased", "strong priors", "contradicted", "huge outliers"]:
         case = hostile_vector(code, [kind], rng)
         found = Recursion(SEEDS["idle first"], 1, *case, method, rounded=kind in MILD).llrs()
-        if abs(found).max() < 1e15:  # brute force rounds all costs against the best word's
-            assert_same_llrs(found, rational_llrs(code.matrix, *case, method))
+        assert_same_llrs(found, rational_llrs(code.matrix, *case, method))
 
 
 @each_soft_method
@@ -160,6 +159,33 @@ def test_a_noiseless_chip_leaves_the_others_their_say(i, least, rng):
     for method in ("exact", "maxlog"):
         llrs = code.llr(y, [least, *rest], method=method)
         assert_same_llrs(llrs, code.llr(y, [1e-12, *rest], method=method))
+
+
+@pytest.mark.parametrize("i", [4, 6])
+def test_a_strong_chip_a_hair_from_its_threshold(i, rng):
+    code = udfast.ternary(i)
+    y, variance = noisy(code, 6, 0.5, rng), np.full(code.chips, 0.25)
+    y[:, 0], variance[0] = [0.0, -0.0, 1e-20, -1e-20, -1e-30, np.nextafter(2, 0)], 1e-21
+    maxlog = np.array([Recursion(PAPER_SEED, i - 2, v, variance, 0, "maxlog").llrs() for v in y])
+    assert_same_llrs(code.llr(y, variance, method="maxlog"), maxlog)
+    assert_is_ml(code.decode(y, "ml", noise_var=variance), maxlog)
+
+
+@pytest.mark.parametrize("i", [1, 4, 6])
+def test_the_sign_of_a_zero_changes_nothing(i, rng):
+    """So no compiler's treatment of ``x + 0.0`` can matter."""
+    code = udfast.ternary(i)
+    y = noisy(code, 70, 1, rng).round() * rng.integers(0, 2, (70, code.chips))
+    prior = rng.integers(0, 2, (70, code.users)).astype(float)
+
+    def results(zero, dtype):
+        chips, known = np.where(y == 0, zero, y).astype(dtype), np.where(prior == 0, zero, prior)
+        decided = [code.decode(v, name) for v in (chips, chips[0]) for name in ("fda", "ml")]
+        llrs = [code.llr(chips, 1, prior=known, method=name) for name in ("exact", "maxlog")]
+        return [part.tobytes() for part in (*decided, fda.decode(code, chips), *llrs)]
+
+    for dtype in (np.float32, np.float64):
+        assert results(-0.0, dtype) == results(0.0, dtype)
 
 
 @each_soft_method
