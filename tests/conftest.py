@@ -1,3 +1,6 @@
+import signal
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -6,6 +9,10 @@ from udfast import _backend
 
 settings.register_profile("udfast", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("udfast")
+
+# A job started in the background inherits an ignored SIGINT, which the Ctrl-C tests need.
+if threading.current_thread() is threading.main_thread():
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=_backend.available_backends())
