@@ -40,6 +40,7 @@ cdef struct Cluster:
     int users
     double states
     double pairs  # of the merge that made it
+    double closing_values  # its levels and outcomes, which take memory as states do
 
 
 cdef struct Seen:
@@ -145,7 +146,7 @@ cdef inline void try_merge(Estimator* estimator, const Cluster* a, const Cluster
     """Describes the union of two clusters in `estimator.trial`."""
     cdef Cluster* result = &estimator.trial
     cdef int i = 0, j = 0, distinct = 0, closed = 0, first, size = a.chip_count + b.chip_count
-    cdef double share = 1, outcomes = 1, states = 1, allowed, slack
+    cdef double share = 1, outcomes = 1, levels = 0, states = 1, allowed, slack
     cdef int64_t bound = estimator.request.bound
     cdef OpenChip chip
     estimator.stamp += 1
@@ -169,7 +170,7 @@ cdef inline void try_merge(Estimator* estimator, const Cluster* a, const Cluster
         if chip.users == estimator.chip_users[chip.chip]:
             estimator.closing[chip.chip] = estimator.stamp
             closed += 1
-            outcomes *= allowed
+            outcomes, levels = outcomes * allowed, levels + allowed
             share = min(share, CROWDING * allowed / chip.levels)
             continue
         chip.levels = allowed
@@ -185,7 +186,9 @@ cdef inline void try_merge(Estimator* estimator, const Cluster* a, const Cluster
     states = min(states, join_twins(estimator, a, b, estimator.stamp if closed else 0))
     result.pairs = max(a.states * b.states * share, max(a.states, b.states))
     result.users, result.states = a.users + b.users, min(states, result.pairs)
+    result.closing_values = min(levels, closed * result.pairs)
     if closed > 1:
+        result.closing_values += min(outcomes, result.pairs)
         result.pairs += min(outcomes, result.pairs) * (closed - 1)
 
 

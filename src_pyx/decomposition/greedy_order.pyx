@@ -111,7 +111,7 @@ cdef int merge(Greedy* greedy, int left, int right) noexcept nogil:
         set_key(greedy, result.chips[index].chip, greedy.keys[result.chips[index].chip] + load)
 
     order.pairs += result.pairs
-    order.states += result.states
+    order.states += result.states + result.closing_values
     order.forecast[2 * order.merge_count - 2] = order.pairs
     order.forecast[2 * order.merge_count - 1] = order.states
     order.steps += 4 * (TRIAL_STEPS + result.chip_count)

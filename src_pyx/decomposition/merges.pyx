@@ -65,10 +65,11 @@ cdef inline bint is_doomed(double used, double left, double forecast, double tot
 cdef bint is_hopeless(const Builder* builder, const Order* order, int merge) noexcept nogil:
     cdef const Block* block = builder.block
     cdef int32_t states = block.first_state[block.users + 2 + merge]
+    cdef int64_t held = builder.request.max_pairs // PAIRS_PER_STATE - builder.states_left
     cdef const double* forecast = order.forecast + 2 * merge
     return builder.request.bound < 0 and states > FREE_SUMS and (
         is_doomed(block.first_pair[states], builder.pairs_left, forecast[0], order.pairs)
-        or is_doomed(states, builder.states_left, forecast[1], order.states)
+        or is_doomed(held, builder.states_left, forecast[1], order.states)
     )
 
 

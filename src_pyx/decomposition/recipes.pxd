@@ -24,7 +24,7 @@ cdef struct Order:
     int merge_count
     int32_t* children  # two for each merge; room for as many merges as users
     double pairs  # estimated, as are the states
-    double states
+    double states  # with the levels and the outcomes
     double* forecast  # for each merge: the pairs up to and with it, and then the states
     double* blame  # for each user: the pairs of merges in which it alone doubled the states
     int64_t steps  # the work of finding orders, added up over calls

@@ -9,21 +9,9 @@ import udfast
 
 from reference.detectors import distances, llrs
 from reference.elimination import trellis_cost
-from reference.tree import PAPER_SEED, grow, total_cost
+from reference.tree import PAPER_SEED, SoftMinimum, grow, total_cost
 from support.planned import detect, planned, sent
 from support.structured import banded, sparse_signatures, with_changed_entries
-
-
-class SoftMinimum:
-    @staticmethod
-    def at(costs, index, cost):
-        costs *= -1
-        np.logaddexp.at(costs, index, -cost)
-        costs *= -1
-
-    @staticmethod
-    def reduce(costs):
-        return -np.logaddexp.reduce(-np.asarray(costs))
 
 
 def hostile_vector(matrix, rng, sigma=0.6):

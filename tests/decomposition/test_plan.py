@@ -144,6 +144,11 @@ def test_budgets_hold():
     assert plan_of(ternary(6), max_pairs=0) is None
 
 
+def test_users_are_taken_out_where_the_levels_would_not_fit():
+    (size,) = plan_of([2 ** np.arange(14)], max_pairs=40_000).sizes
+    assert size.taken_out and size.levels == 2 ** (14 - size.taken_out)
+
+
 def test_sums_that_could_overflow_are_refused():
     assert plan_of([[2**61, 2**61 - 1]]).blocks[0].level_values.max() == 2**62 - 1
     assert plan_of([[2**61, 2**61]]) is None

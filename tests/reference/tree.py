@@ -107,11 +107,11 @@ def recursion_llr(seed, depth, y, noise_var, prior, user, method):
         if method == "maxlog":
             totals.append(total_cost(seed, depth, y, noise_var, pinned))
         else:
-            totals.append(total_cost(seed, depth, y, noise_var, pinned, _SoftMinimum))
+            totals.append(total_cost(seed, depth, y, noise_var, pinned, SoftMinimum))
     return totals[1] - totals[0] + prior[user]
 
 
-class _SoftMinimum:
+class SoftMinimum:
     """-log(sum(exp(-cost))), with the two methods of a ufunc that ``total_cost`` calls."""
 
     @staticmethod
@@ -122,4 +122,4 @@ class _SoftMinimum:
 
     @staticmethod
     def reduce(costs):
-        return -np.logaddexp.reduce(-costs)
+        return -np.logaddexp.reduce(-np.asarray(costs))
