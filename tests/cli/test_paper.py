@@ -10,6 +10,7 @@ def table(name):
 
 
 def test_the_paper_in_one_command(udfast_command):
+    pytest.importorskip("matplotlib")
     status, out, _ = udfast_command("paper", "out")
     assert status == 0
     for name, curves in {"ber_4x8": 5, "ber_8x17": 5, "ber_deep": 4, "ours_ber": 4}.items():

@@ -8,7 +8,7 @@ import udfast
 def test_the_matrix_goes_to_standard_output_and_the_seed_repeats_it(udfast_command):
     status, out, err = udfast_command("search", 7, 12, "--alphabet", "binary")
     assert status == 0
-    seed = int(re.search(r"verified a 7x12 binary code in .* seed (\d+)", err)[1])
+    seed = int(re.search(r"verified a UD 7x12 binary code in .* seed (\d+)", err)[1])
     matrix = np.loadtxt(out.splitlines(), delimiter=",")
     assert np.array_equal(matrix, udfast.find_code(7, 12, "binary", seed=seed).matrix)
 

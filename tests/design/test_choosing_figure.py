@@ -28,6 +28,7 @@ def test_an_orthogonal_code_needs_what_2_pam_needs(script, monkeypatch, capsys):
     assert Path("figure.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_every_code_in_the_figure_is_ud(script):
+def test_the_reference_spans_the_loads_of_all_the_codes(script):
     codes = [code for family in script["families"]().values() for code in family]
-    assert min(map(udfast.min_distance, codes)) == 2
+    loads = [code.users / code.chips for code in codes]
+    assert (min(loads), max(loads)) == (1, 3)

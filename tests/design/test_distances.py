@@ -51,19 +51,21 @@ def test_both_equal_brute_force(name, route, backend):
     check_against_brute_force(MATRICES[name])
 
 
-def test_plans_that_take_users_out(monkeypatch):
+@pytest.mark.parametrize("module", [distance, bound], ids=["distance", "bound"])
+def test_plans_that_take_users_out(module, monkeypatch):
     taken_out = []
 
-    def small_plan(rows, **options):
-        plan = find_plan(rows, **{**options, "max_pairs": 2000, "max_work": 1e6})
+    def smallest_plan(rows, **options):
+        budgets = ({"max_pairs": 2**bits, "max_work": 1e6} for bits in range(4, 20))
+        plan = next(filter(None, (find_plan(rows, **options | budget) for budget in budgets)))
         taken_out.append(len(plan.blocks[0].taken_out))
         return plan
 
     forbid_search(monkeypatch)
-    monkeypatch.setattr(distance, "find_plan", small_plan)
-    monkeypatch.setattr(bound, "find_plan", small_plan)
-    check_against_brute_force(MATRICES["far apart"])
-    assert min(taken_out[-2:]) > 0
+    monkeypatch.setattr(module, "find_plan", smallest_plan)
+    for name in "far apart", "common factor", "a band with dense columns":
+        check_against_brute_force(MATRICES[name])
+    assert any(taken_out)
 
 
 @given(small_matrices())

@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
         options.check_writable(args.output)
     code = search.find(args.timeout, args.threads, args.progress)
     size = f"{search.chips}x{search.users} {search.alphabet} code"
-    effort = f"{search.moves:,} moves from seed {search.seed}"
+    effort = f"{search.moves:,} move{'s' * (search.moves != 1)} from seed {search.seed}"
     if code is None:
         print(
             f"time ran out: no {size} in {effort}; the largest had {search.most_users} users",
@@ -47,6 +47,6 @@ def run(args: argparse.Namespace) -> int:
         )
         return OUT_OF_TIME
     # First, so that the seed can repeat the find should the matrix fail to be written.
-    print(f"found and verified a {size} in {effort}", file=sys.stderr)
+    print(f"found and verified a UD {size} in {effort}", file=sys.stderr)
     write_rows(args.output, [code.matrix], "C", args.output_format)
     return FOUND

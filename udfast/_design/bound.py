@@ -37,7 +37,8 @@ Enumerator = Callable[[Floats], Floats]
 
 def _decay(squares: Floats, s: Floats) -> Floats:
     """exp(-squares x s), which is 1 for a square of 0 even at s = inf."""
-    return np.exp(-np.outer(squares, np.minimum(s, 1e200)))
+    factors: Floats = np.exp(-np.outer(squares, np.minimum(s, 1e200)))
+    return factors
 
 
 def _plan_enumerator(plan: BlockPlan, poll: Poll, s: Floats) -> Floats:
@@ -83,7 +84,8 @@ def _listed_enumerator(block: Block, factor: int, poll: Poll) -> Enumerator:
         poll,
     )
     (lengths,) = spectrum[:, 0].nonzero()
-    weights, squares = spectrum[lengths].T / 2.0**users, lengths * float(factor) ** 2
+    weights: Array = spectrum[lengths].T / 2.0**users
+    squares: Array = lengths * float(factor) ** 2
 
     def enumerator(s: Floats) -> Floats:
         pieces = np.array_split(s, 1 + len(s) * len(squares) // MAX_SPECTRUM)
@@ -150,7 +152,8 @@ def _craig_integral(total: Callable[[Floats], Floats], s: float, collisions: flo
     area = step * float(values[0] / 2 + values[1:].sum())
     change = math.inf
     while change > 1e-6 * area + 1e-11 * collisions + 1e-320:
-        finer = (area + step * float(heights(step * (np.arange(intervals) + 0.5)).sum())) / 2
+        middles: Array = step * (np.arange(intervals) + 0.5)
+        finer = (area + step * float(heights(middles).sum())) / 2
         change, area, step, intervals = abs(finer - area), finer, step / 2, 2 * intervals
     return collisions / 2 + area / math.pi
 

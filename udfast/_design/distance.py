@@ -53,7 +53,8 @@ def _triangle(columns: Floats) -> tuple[Floats, Floats]:
         direction = rest[order[rank]] / math.sqrt(energies.max())
         rest -= np.outer(rest @ direction, direction)
     ordered = columns[order]
-    return ordered, np.ascontiguousarray(np.linalg.qr(ordered.T, mode="r")[:rank].T)
+    triangle = np.asarray(np.linalg.qr(ordered.T, mode="r"))
+    return ordered, np.ascontiguousarray(triangle[:rank].T)
 
 
 def _by_search(block: Block, least: float, budget: Budget, poll: Poll) -> float | None:

@@ -45,12 +45,14 @@ def _largest_codes(chips: int, alphabet: str, every: bool, progress: bool | None
     columns = _columns(chips, alphabet)
     symmetries = _symmetries(columns, alphabet)
     found: list[list[int]] = [[]]
+    # A size that is known to be reached spares listing the millions of sets just below it.
+    reached = MOST_USERS[alphabet][columns.shape[1] - 1]
 
     def report(chosen: list[int]) -> int:
         if len(chosen) > len(found[0]):
             found.clear()
         found.append(chosen)
-        return len(chosen) + (not every)
+        return max(len(chosen), reached) if every else len(chosen) + 1
 
     numbers = (columns @ _place_values(columns.shape[1])).astype(np.int32)
     tally = np.zeros(1, np.int64)

@@ -114,8 +114,8 @@ def most_users(chips: int) -> int:
 
 
 def _short_network(chips: int) -> Network:
-    pairs = _SHORT_NETWORKS[chips].split()
-    return Network((1,) * chips, tuple((ord(a) - ord("a"), ord(b) - ord("a")) for a, b in pairs))
+    rows = [ord(letter) - ord("a") for letter in _SHORT_NETWORKS[chips].replace(" ", "")]
+    return Network((1,) * chips, tuple(zip(rows[::2], rows[1::2], strict=True)))
 
 
 def _from_short_networks(chips: int, users: int) -> Iterator[Network]:
