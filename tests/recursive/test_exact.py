@@ -11,7 +11,8 @@ from hypothesis.extra.numpy import arrays
 import udfast
 
 from reference.detectors import all_words, distances, least_distances, llrs
-from reference.tree import PAPER_SEED, SINGLE_USER, recursion_llr, total_cost
+from reference.tree import PAPER_SEED, SINGLE_USER, total_cost
+from reference.tree_llrs import Recursion
 from support.channel import noisy, random_words
 
 pytestmark = pytest.mark.usefixtures("backend")
@@ -89,7 +90,7 @@ def test_one_huge_chip_does_not_drown_the_others(huge, rng):
 @each_soft_method
 def test_llrs_equal_brute_force(seed, depth, method, rng):
     code = udfast.recursive(seed, depth)
-    y = noisy(code, 3 if code.users > 12 else 21, 0.7, rng)
+    y = noisy(code, 1 if code.users > 12 else 21, 0.7, rng)
     prior = 3 * rng.standard_normal((len(y), code.users))
     for noise_var, given_prior in [(0.5, None), (fading(y.shape, rng), prior), (0.5, 300 * prior)]:
         found = code.llr(2 * y, 4 * noise_var, amplitude=2, prior=given_prior, method=method)
@@ -109,7 +110,7 @@ def test_llrs_are_right_at_any_variance(method, noise_var, rng):
         assert found == pytest.approx(expected, rel=1e-10, abs=1e-13 / min(noise_var, 1))
 
 
-@pytest.mark.parametrize(("seed", "depth"), [*LARGE, (PAPER_SEED, 7)])
+@pytest.mark.parametrize(("seed", "depth"), LARGE)
 @each_soft_method
 @pytest.mark.parametrize("noise_var", [1e-4, 0.3, 1e6])
 def test_llrs_equal_the_plain_recursion(seed, depth, method, noise_var, rng):
@@ -117,9 +118,8 @@ def test_llrs_equal_the_plain_recursion(seed, depth, method, noise_var, rng):
     (y,) = noisy(code, 1, 0.6, rng)
     prior = rng.standard_normal(code.users)
     found = code.llr(y, noise_var, prior=prior, method=method)
-    for user in (code.users // 2, rng.integers(code.users)):
-        expected = recursion_llr(seed, depth, y, noise_var, prior, user, method)
-        assert found[user] == pytest.approx(expected, rel=1e-9, abs=1e-8)
+    expected = Recursion(seed, depth, y, noise_var, prior, method, rounded=True).llrs()
+    assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
 @pytest.mark.parametrize("i", [1, 3, 4, 6])

@@ -98,19 +98,6 @@ def total_cost(seed, depth, y, noise_var=1.0, prior=0.0, combine=np.minimum):
     return combine.reduce(costs + weight[0] * (y[0] - users + 2 * np.arange(users + 1)) ** 2)
 
 
-def recursion_llr(seed, depth, y, noise_var, prior, user, method):
-    """One user's LLR, from two runs of the recursion with that user pinned."""
-    totals = []
-    for sign in (1, -1):
-        pinned = np.array(prior, float)
-        pinned[user] = sign * np.inf
-        if method == "maxlog":
-            totals.append(total_cost(seed, depth, y, noise_var, pinned))
-        else:
-            totals.append(total_cost(seed, depth, y, noise_var, pinned, SoftMinimum))
-    return totals[1] - totals[0] + prior[user]
-
-
 class SoftMinimum:
     """-log(sum(exp(-cost))), with the two methods of a ufunc that ``total_cost`` calls."""
 
