@@ -21,40 +21,51 @@ def uniform(*shape):
     return np.reshape([generator.random() for _ in range(np.prod(shape))], shape)
 
 
-def results(family, size, dtype):
-    code = getattr(udfast, family)(size)
+def received(code, dtype):
     x = np.where(uniform(code.users, 101).T < 0.5, 1, -1)
-    y = (
-        code.encode(x) + np.linspace(1, 6, 101)[:, None] * (uniform(101, code.chips) - 0.5)
-    ).astype(dtype)
+    noise = np.linspace(1, 6, 101)[:, None] * (uniform(101, code.chips) - 0.5)
+    return (code.encode(x) + noise).astype(dtype)
+
+
+def decisions(code, y):
     yield code.decode(y)
     yield code.decode(y[-1])
     yield code.decode(y.round())
     yield code.decode(y, amplitude=0.75)
-    yield code.decode(y * dtype(2**40))
-    if family in ("ternary", "mashayekhi"):
+    yield code.decode(y * y.dtype.type(2**40))
+    if "fda" in code.methods:
         yield code.decode(y, "ml")
+        yield code.decode(y.round(), "ml")
         yield code.decode(y, "ml", noise_var=0.5 + uniform(*y.shape))
-        yield code.llr(y[::9], 0.5, prior=uniform(code.users) - 0.5)
-        yield code.llr(y[::9], 2**-20)
-        yield code.llr(y[::9], 0.5, method="maxlog")
+
+
+def llrs(code, y):
+    yield code.llr(y[::9], 0.5, prior=uniform(code.users) - 0.5)
+    yield code.llr(y[::9], 2**-20)
+    yield code.llr(y[::9], 0.5, method="maxlog")
 
 
 def digest(family, size):
-    parts = [*results(family, size, np.float32), *results(family, size, np.float64)]
-    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()[:16]
+    """One for the decisions and, for a recursive code, one for the LLRs."""
+    code, digests = getattr(udfast, family)(size), []
+    for results in (decisions, llrs) if "fda" in code.methods else (decisions,):
+        parts = [part for dtype in ("f4", "f8") for part in results(code, received(code, dtype))]
+        digests.append(hashlib.sha256(b"".join(map(bytes, parts))).hexdigest()[:16])
+    return tuple(digests)
 
 
+# The decisions are the first release's, and must never change. The last bits of LLRs may change
+# with the order of the sums, but then alike on every platform.
 DIGESTS = {
-    ("ternary", 1): "fcb17c4336a3097c",
-    ("ternary", 2): "d1341fe2c1abe703",
-    ("ternary", 3): "40a3d3917f6cbe83",
-    ("ternary", 4): "46f8785ab8bfa14a",
-    ("ternary", 7): "9934c0a634ecd6cd",
-    ("mashayekhi", 2): "a776667003cd721e",
-    ("mashayekhi", 5): "3bfd57d1161c3c18",
-    ("singh", 4): "64587d429955e47b",
-    ("chang_weldon", 4): "09c018981cb4583d",
+    ("ternary", 1): ("da2a54e0cb1211af", "7e78f4451f36ea15"),
+    ("ternary", 2): ("a2422a1ece91a3c5", "693f3defeff9c08a"),
+    ("ternary", 3): ("3980fdfa9f58aee2", "7c868d2e7277d564"),
+    ("ternary", 4): ("9b46b87e7e1bfbe2", "e0f4a6bf626b63c8"),
+    ("ternary", 7): ("6f97b41385875783", "48c6976843401f85"),
+    ("mashayekhi", 2): ("1eed18ae4d4db804", "f13352f11c57c5e5"),
+    ("mashayekhi", 5): ("f2bd197ef0b8a4cb", "f457195730663583"),
+    ("singh", 4): ("64587d429955e47b",),
+    ("chang_weldon", 4): ("09c018981cb4583d",),
 }
 
 

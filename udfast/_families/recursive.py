@@ -140,8 +140,8 @@ def _grow_sparse(seed: Array, depth: int) -> SparseRows:
 
 def _count_entries(seed: Array, depth: int) -> int:
     """The nonzero ones."""
-    users = ((seed.shape[1] + 1) << depth) - 1
-    in_nodes = sum(users + 1 - 2 ** (level + 1) for level in range(depth))
+    users: int = ((seed.shape[1] + 1) << depth) - 1
+    in_nodes = sum(users + 1 - (2 << level) for level in range(depth))
     return users + in_nodes + (int(np.count_nonzero(seed[1:])) << depth)
 
 
