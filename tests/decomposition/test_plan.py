@@ -146,7 +146,8 @@ def test_budgets_hold():
 
 def test_users_are_taken_out_where_the_levels_would_not_fit():
     (size,) = plan_of([2 ** np.arange(14)], max_pairs=40_000).sizes
-    assert size.taken_out and size.levels == 2 ** (14 - size.taken_out)
+    assert size.taken_out
+    assert size.levels == 2 ** (14 - size.taken_out)
 
 
 def test_sums_that_could_overflow_are_refused():
