@@ -52,7 +52,7 @@ def test_ranges(udfast_command, words, points):
     ("command", "message"),
     [
         ("ber ternary", "ternary:I"),
-        ("ber ternary:13", "from 1 to 12"),
+        ("ber ternary:21", "from 1 to 20"),
         ("ber ternary:x", "must be an integer"),
         ("ber trinary:4", "neither a file nor a built-in code"),
         ("ber missing.csv", "missing.csv: No such file"),

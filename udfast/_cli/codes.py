@@ -42,19 +42,25 @@ def usage(name: str) -> str:
     return name + "".join(parts)
 
 
+def _is_file(spec: str) -> bool:
+    return spec == "-" or os.path.exists(split_variable(spec)[0])
+
+
+def _family_of(spec: str) -> str | None:
+    name = spec.partition(":")[0].lower().replace("-", "_")
+    return name if name in FAMILIES and (":" in spec or not _is_file(spec)) else None
+
+
 def built_in(spec: str) -> Code | None:
     """The code that ``spec`` names, or None if it names a file."""
-    name, *words = spec.split(":")
-    name = name.lower().replace("-", "_")
-    known = families()
-    is_file = spec == "-" or os.path.exists(split_variable(spec)[0])
-    if name in known and (words or not is_file):
+    words, known = spec.split(":")[1:], families()
+    if name := _family_of(spec):
         parameters = _parameters(name)
         required = sum(parameter.default is parameter.empty for parameter in parameters)
         if not required <= len(words) <= len(parameters):
             raise ValueError(f"write the code {spec!r} as {usage(name)}")
         return known[name](*(int(w) if re.fullmatch(r"[-+]?[0-9]+", w) else w for w in words))
-    if not is_file and re.fullmatch(r"[A-Za-z_-]{2,}([:(]?[\w:,]*\)?)", spec):
+    if not _is_file(spec) and re.fullmatch(r"[A-Za-z_-]{2,}([:(]?[\w:,]*\)?)", spec):
         raise ValueError(
             f"{spec!r} is neither a file nor a built-in code; "
             f"the codes are {', '.join(map(usage, known))}"
@@ -76,9 +82,10 @@ def load_code(spec: str, options: ReadOptions | None = None) -> Code:
     code = built_in(spec)
     if code is not None:
         return code
-    try:
-        return Code(read_matrix(spec, options or ReadOptions()))
-    except ValueError as error:
-        if options is None and " --" in str(error):
-            raise ValueError(f"{error} (to udfast matrix, and use the copy it writes)") from error
-        raise
+    remark = " (to udfast matrix, and use the copy it writes)" * (options is None)
+    return Code(read_matrix(spec, options or ReadOptions(), remark))
+
+
+def if_from_file(spec: str, length: int) -> int | None:
+    """``length``, unless the code is built in and so cannot have been read transposed."""
+    return None if _family_of(spec) else length

@@ -1,16 +1,22 @@
 """``udfast decode``: received chips to symbols, bits or LLRs."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from udfast import _checks
 from udfast._cli import codes, options, streams
-from udfast._code import detector_of
+from udfast._code import Code, detector_of, structure_of
 from udfast._detectors.base import LLR_METHODS
+from udfast._files.read import Vectors
+from udfast._files.signature import Signature
 from udfast._files.table import Block
 from udfast._symbols import to_bits
-from udfast._types import Array
+from udfast._types import Array, Floats
+
+MAX_LISTED_CHIPS = 2**16  # to list a larger code's entries would take longer than to decode
 
 
 def add_parser(subparsers: Any) -> None:
@@ -33,6 +39,12 @@ def add_parser(subparsers: Any) -> None:
     result = parser.add_mutually_exclusive_group()
     result.add_argument("--bits", action="store_true", help="write bits: +1 is 0, and -1 is 1")
     result.add_argument("--llr", action="store_true", help="write ln P(+1)/P(-1) for each user")
+    parser.add_argument(
+        "--modulation",
+        choices=("bpsk", "qpsk"),
+        help="for complex samples: bpsk decodes the real parts, and qpsk writes two rows a "
+        "vector, for the real and then the imaginary parts",
+    )
     parser.add_argument("--threads", type=int, default=1, metavar="N", help="default: 1")
     options.add_input_flags(parser)
     options.add_output_flags(parser)
@@ -40,6 +52,27 @@ def add_parser(subparsers: Any) -> None:
 
 def _check_finite(block: Block) -> None:
     block.refuse(~np.isfinite(block.values), "chips must be finite")
+
+
+def _signature(
+    code: Code,
+    amplitude: float | Floats,
+    noise_var: float | None,
+    nearest: Callable[[Array], Array],
+) -> Signature:
+    if code.chips > MAX_LISTED_CHIPS and isinstance(amplitude, float):
+        mean = amplitude**2 * structure_of(code).energy / code.chips
+        mean_squares: Array = np.full(code.chips, mean)
+    else:
+        matrix = structure_of(code).sparse
+        gains = np.broadcast_to(amplitude, code.users)[matrix.places]
+        mean_squares = np.bincount(matrix.row_numbers(), (gains * matrix.entries) ** 2, code.chips)
+
+    def residual(y: Array) -> Floats:
+        return np.subtract(y, code.encode(nearest(y), amplitude=amplitude), dtype=np.float64)
+
+    word_chips = code.encode(np.ones(code.users, np.int8), amplitude=amplitude)
+    return Signature(mean_squares, word_chips, amplitude, noise_var, residual)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -59,7 +92,13 @@ def run(args: argparse.Namespace) -> int:
         x = code.decode(y, args.method, **common)
         return to_bits(x) if args.bits else x
 
+    def nearest(y: Array) -> Array:
+        return np.where(decode(y) < 0, -1, 1) if args.llr else code.decode(y, args.method, **common)
+
     decode(np.empty((0, code.chips)))  # bad flags fail now, not after the wait for a pipe
     variable = "llr" if args.llr else "bits" if args.bits else "x"
-    streams.convert(args, code.chips, "chips", _check_finite, decode, variable)
+    signature = _signature(code, _checks.amplitudes(args.amplitude, code.users), noise_var, nearest)
+    transposed = codes.if_from_file(args.code, code.users)
+    chips = Vectors(code.chips, "chips", _check_finite, signature, transposed)
+    streams.convert(args, chips, decode, variable)
     return 0

@@ -5,6 +5,7 @@ from typing import Any
 
 from udfast import _checks
 from udfast._cli import codes, options, streams
+from udfast._files.read import Vectors
 from udfast._files.table import Block
 from udfast._symbols import to_symbols
 from udfast._types import Array
@@ -41,5 +42,6 @@ def run(args: argparse.Namespace) -> int:
         return code.encode(to_symbols(words) if args.bits else words, amplitude=amplitude)
 
     check = _check_bits if args.bits else _check_symbols
-    streams.convert(args, code.users, "users", check, encode, "y")
+    words = Vectors(code.users, "users", check, None, codes.if_from_file(args.code, code.chips))
+    streams.convert(args, words, encode, "y")
     return 0

@@ -4,8 +4,7 @@ import argparse
 from typing import Any
 
 from udfast._cli import codes, options
-from udfast._files.table import rows_per_block
-from udfast._files.write import write_rows
+from udfast._files.write import write_matrix
 from udfast._simulation import plots
 
 
@@ -18,7 +17,7 @@ def add_parser(subparsers: Any) -> None:
     codes.add_code_argument(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw it instead: .png, .pdf, .svg or .eps")
     options.add_input_flags(parser, matrix=True)
-    options.add_output_flags(parser)
+    options.add_output_flags(parser, matrix=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -30,7 +29,5 @@ def run(args: argparse.Namespace) -> int:
         plots.save_figure(plots.plot_matrix(matrix, ax), args.plot)
         if args.output == "-":
             return 0
-    step = rows_per_block(matrix[0].nbytes)
-    blocks = (matrix[start : start + step] for start in range(0, len(matrix), step))
-    write_rows(args.output, blocks, "C", args.output_format)
+    write_matrix(args.output, matrix, args.output_format, args.output_columns)
     return 0

@@ -5,8 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 
 from udfast._cli import codes, options
-from udfast._files.read import read_vectors
-from udfast._files.table import Block
+from udfast._files.read import Vectors, read_vectors
 from udfast._files.write import write_rows
 from udfast._types import Array
 from udfast._work.progress import Progress
@@ -28,26 +27,24 @@ def add_arguments(parser: argparse.ArgumentParser, contents: str) -> None:
 
 def convert(
     args: argparse.Namespace,
-    width: int,
-    unit: str,
-    check: Callable[[Block], None],
+    vectors: Vectors,
     function: Callable[[Array], Array],
     variable: str,
 ) -> None:
-    if args.file is None and sys.stdin.isatty():
+    if args.file is None and sys.stdin and sys.stdin.isatty():
         raise ValueError("name a FILE or pipe one in; to type the rows, give - as FILE")
     name = args.file or "-"
     if name == args.code == "-":
         raise ValueError("CODE and FILE cannot both come from standard input")
-    vectors = read_vectors(name, width, unit, options.read_options(args), check)
-    shares_terminal = args.output == "-" and sys.stdout.isatty()
+    blocks = read_vectors(name, vectors, options.read_options(args))
+    shares_terminal = args.output == "-" and sys.stdout and sys.stdout.isatty()
 
     def results() -> Iterator[Array]:
         done = 0
         with Progress(args.command, False if shares_terminal else None, unit="vector") as progress:
-            for block in vectors:
+            for block in blocks:
                 yield function(block)
                 done += len(block)
                 progress.update(done)
 
-    write_rows(args.output, results(), variable, args.output_format)
+    write_rows(args.output, results(), variable, args.output_format, args.output_columns)

@@ -5,16 +5,20 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from udfast._files.lines import Line
+import numpy as np
+
+from udfast._files.lines import Line, abridged
 from udfast._files.table import FileError
 
-NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(\d+(?:[.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 # A number, whole or damaged, or what programs write in place of one.
 NUMBER_LIKE = re.compile(
     r"\W*\d.*|[-+]?(nan|inf|infinity|n/?a|null|none|true|false)|#\S*|[^\w\s]+|\w?[.,]\d+", re.I
 )
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 ANY_SEPARATOR = re.compile(r'[\s,;"|]+')
+SAMPLE_ROWS = 20  # rows that decide the dialect
+LONG_LINE = 2**20  # in characters; the cells of a longer line are counted before they are read
 MARKS = {"point": ".", "comma": ","}
 
 
@@ -42,6 +46,17 @@ def split(text: str, separator: str | None) -> list[str]:
     return cells
 
 
+def count_cells(text: str, separator: str | None) -> int:
+    """The length of ``split``, without making a string of each cell of a long line."""
+    if len(text) < LONG_LINE or (separator and '"' in text):
+        return len(split(text, separator))
+    text = text.rstrip(f" \t;{separator or ''}")
+    if separator:
+        return text.count(separator) + 1
+    filled = np.frombuffer(text.encode("ascii", "replace"), np.uint8) > ord(" ")
+    return int(np.count_nonzero(filled[1:] > filled[:-1]) + filled[:1].sum())
+
+
 def _words(text: str) -> list[str]:
     return [word for word in ANY_SEPARATOR.split(text) if word]
 
@@ -51,7 +66,7 @@ def is_numeric(text: str) -> bool:
     return all(NUMBER.fullmatch(word) for word in _words(text))
 
 
-def _separator(rows: Sequence[Line], decimal: str | None) -> str | None:
+def find_separator(rows: Sequence[Line], decimal: str | None) -> str | None:
     texts = [re.sub(r'"[^"]*"', "0", row.text).strip().rstrip(";") for row in rows]
     first = texts[0]
     if ";" in first:
@@ -88,17 +103,18 @@ def _mark(rows: Sequence[Line], separator: str | None) -> str | None:
 
 def detect(rows: Sequence[Line], decimal: str | None) -> Dialect:
     """The dialect of a table, from its first rows."""
-    separator = _separator(rows, decimal)
-    cells = split(rows[0].text, separator)
+    starts = [abridged(row) for row in rows]
+    separator = find_separator(starts, decimal)
+    cells = split(starts[0].text, separator)
     indent = next((column for column, cell in enumerate(cells) if cell), 0)
-    mark = MARKS[decimal] if decimal else _mark(rows, separator)
-    return Dialect(separator, mark, indent, len(cells) - indent)
+    mark = MARKS[decimal] if decimal else _mark(starts, separator)
+    return Dialect(separator, mark, indent, count_cells(rows[0].text, separator) - indent)
 
 
 def is_heading(text: str, dialect: Dialect) -> bool:
     """Whether a line above the table is surely a title or a header, and not a damaged row."""
     if not re.search(r"[^\W\d_]", text):
-        return bool(re.fullmatch(r"[-=_*~+|\s]*[-=_*~]{3}[-=_*~+|\s]*", text))  # a ruled line
+        return not text.strip("-=_*~+| \t") and bool(re.search("[-=_*~]{3}", text))  # a ruled line
     cells = [cell for cell in split(text, dialect.separator) if cell]
     numbers = sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in cells)
     if len(cells) == dialect.width > 1 and (numbers or dialect.separator):
@@ -116,42 +132,3 @@ def is_heading(text: str, dialect: Dialect) -> bool:
         or prose > numbers
         or (starts_with_word and 2 * numbers <= dialect.width * (prose > 0))
     )
-
-
-def _header_conflict(header: Line, first: Line, dialect: Dialect) -> str | None:
-    names = split(header.text, dialect.separator)
-    if len(names) == dialect.indent + dialect.width > dialect.indent + 1:
-        own = names[dialect.indent :]
-        if not own[0] and all(own[1:]):  # as pandas and R write their row labels
-            return "the first column has no heading, so it seems to number the rows"
-        numbered = [re.fullmatch(r"(\D+)(\d{1,9})\W*", name) for name in own]
-        order = [int(match[2]) for match in numbered if match]
-        if len({match and match[1] for match in numbered}) == 1 and order != sorted(order):
-            return "the headings are out of order, but columns are read by position"
-    has_cells = dialect.separator and first.text.count(dialect.separator) + 1 == len(names)
-    if has_cells and all(names) and len(names) > dialect.width:
-        return f"{len(names)} columns have a heading, but only {dialect.width} have values"
-    return None
-
-
-def check_header(header: Line, first: Line, dialect: Dialect) -> None:
-    """Refuses a table whose header says that it is not what it would be read as."""
-    if conflict := _header_conflict(header, first, dialect):
-        raise FileError(
-            f"line {header.number}: {conflict}; mend the table, "
-            f"or pass --skip-lines {header.number} to read it as it is"
-        )
-
-
-def check_first_row(rows: Sequence[Line], dialect: Dialect) -> None:
-    """Refuses a first row of 0, 1, 2, ... above rows that look nothing like it."""
-    first, *others = (split(row.text, dialect.separator)[dialect.indent :] for row in rows)
-    counts = any(first == [str(start + n) for n in range(len(first))] for start in (0, 1))
-    if counts and len(first) >= 4 and others:
-        cells = {cell.lstrip("+-") for row in others for cell in row}
-        if cells <= {"0", "1"} or any(re.search("[.,]", cell) for cell in cells):
-            number = rows[0].number
-            raise FileError(
-                f"line {number}: this row may just number the columns; pass --skip-lines "
-                f"{number} if so, or --skip-lines {number - 1} if it is data"
-            )

@@ -4,11 +4,16 @@ import codecs
 import io
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain, count, repeat
 from typing import IO, NamedTuple
 
-from udfast._files.matlab import choose_variable
 from udfast._files.table import FileError
 
+CHUNK_BYTES = 2**16
+MAX_LINE_BYTES = 2**26
+ABRIDGED = 2**13  # so many characters of a line are enough to tell what it is
+BLANK = ' \t\f,;"\x1a'
+MARGIN = re.compile(f"[{BLANK}]*")
 BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark starts like UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -16,7 +21,7 @@ BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark starts like UTF-16's, so it 
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # The lone surrogates stand for the dash and the no-break space of the Windows code pages.
-PLAIN_FORMS = str.maketrans(
+PLAIN_FORMS = (
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d\udc96", "-")
     | dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\udca0", " ")
     | dict.fromkeys("\u201c\u201d", '"')
@@ -29,13 +34,21 @@ COMMENT = re.compile(r"[#%]")
 SPREADSHEET_ERROR = re.compile(
     r'(#N/?[ABDV]|#[^\sa-z,;!?#]+[!?])"?\s*($|[,;\t]|\s[-+.\d#])|#{3,}"?[,;\t]+"?[-+.]?\d'
 )
-OCTAVE_FIELD = re.compile(r"[#%] (name|type|rows|ndims): (.+?)\s*$")
-OCTAVE_TYPES = re.compile(r"(global )?(float |bool )?(matrix|scalar|bool)")
 
 
 class Line(NamedTuple):
     number: int
     text: str
+
+
+class Chunk(NamedTuple):
+    """Consecutive lines. Work is done on these where it can be, as that is many times faster."""
+
+    first: int
+    texts: list[str]
+
+    def lines(self) -> Iterator[Line]:
+        return map(tuple.__new__, repeat(Line), zip(count(self.first), self.texts))
 
 
 def text_encoding(head: bytes) -> str | None:
@@ -53,56 +66,99 @@ def text_encoding(head: bytes) -> str | None:
     return None
 
 
-def numbered_lines(stream: IO[bytes], encoding: str, skip: int) -> Iterator[Line]:
+def _whole_lines(stream: IO[bytes], encoding: str) -> Iterator[list[str]]:
     # Bytes of a legacy code page can only be in titles and comments; in a number they fail later.
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
-    number = 0
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+    pending: list[str] = []  # the parts of a line that has not ended yet
+    ended = False
+    while not ended:
+        data = stream.read(CHUNK_BYTES)
+        ended = len(data) < CHUNK_BYTES
+        texts = (decoder.decode(data, ended) + "\n" * ended).split("\n")
+        pending.append(texts[0])
+        if len(texts) > 1:
+            texts[0], pending = "".join(pending), [texts.pop()]
+            yield texts
+        elif (len(pending) - 1) * CHUNK_BYTES > MAX_LINE_BYTES:
+            raise OverflowError
+
+
+def chunks(stream: IO[bytes], encoding: str, skip: int = 0) -> Iterator[Chunk]:
+    """All lines but the first ``skip``."""
+    done = 0
     try:
-        for number, text in enumerate(io.TextIOWrapper(stream, encoding, errors), 1):
-            if number > skip:
-                yield Line(number, text if text.isascii() else text.translate(PLAIN_FORMS))
+        for texts in _whole_lines(stream, encoding):
+            kept = texts[max(0, skip - done) :]
+            if not all(map(str.isascii, kept)):
+                kept = [text if text.isascii() else _in_plain_forms(text) for text in kept]
+            done += len(texts)
+            yield Chunk(done - len(kept) + 1, kept)
     except UnicodeError as error:
-        raise FileError(f"is truncated or damaged after line {number}: {error}") from error
+        raise FileError(f"is truncated or damaged after line {done}: {error}") from error
+    except OverflowError:
+        raise FileError(
+            f"line {done + 1}: this line is longer than the limit of {MAX_LINE_BYTES >> 20} MB; "
+            "write one vector a line, or save the table as .npy"
+        ) from None
 
 
-def octave_variable(lines: Iterable[Line], wanted: str | None) -> Iterator[Line]:
-    """The lines of one variable of a file from Octave's ``save``."""
-    names: list[str] = []
-    chosen, promised, found = False, None, 0
-    for line in lines:
-        field = OCTAVE_FIELD.match(line.text)
-        if field and field[1] == "name":
-            names.append(field[2])
-            chosen = field[2] == wanted or (wanted is None and len(names) == 1)
-        elif field and chosen and field[1] == "rows" and field[2].isdecimal():
-            promised = int(field[2])
-        elif field and chosen and not OCTAVE_TYPES.fullmatch(field[2]):
-            raise FileError(
-                f"line {line.number}: only Octave's real, full matrices can be read as text; "
-                "save this one with the option -v7"
-            )
-        elif chosen and not field:
-            found += bool(COMMENT.split(line.text)[0].strip())
-            yield line
-    choose_variable(names, wanted)
-    if promised is not None and found != promised:
-        raise FileError(f"is truncated or damaged: it announces {promised} rows but has {found}")
+def _in_plain_forms(text: str) -> str:
+    for form, plain in PLAIN_FORMS.items():  # on a long line, far faster than str.translate
+        text = text.replace(form, plain)
+    return text
 
 
-def without_comments(lines: Iterable[Line]) -> Iterator[Line]:
+def _filled(chunk: Chunk) -> Iterable[Line]:
+    whole = "".join(chunk.texts)
+    if not any(mark in whole for mark in "#%`\x1a"):
+        if all(map(str.strip, chunk.texts, repeat(BLANK))):
+            return chunk.lines()
+        return [line for line in chunk.lines() if line.text.strip(BLANK)]
+    lines = (Line(number, _cut_comment(text).rstrip("\x1a")) for number, text in chunk.lines())
+    return [line for line in lines if line.text.strip(BLANK) and not FENCE.fullmatch(line.text)]
+
+
+def without_comments(source: Iterable[Chunk]) -> Iterator[Line]:
     """The lines that hold more than comments, spaces and empty cells."""
-    for line in lines:
-        text = line.text
-        if "#" in text or "%" in text:
-            text = _cut_comment(line)
-        if text.strip(' \t\n\f,;"\x1a') and not FENCE.fullmatch(text):
-            yield Line(line.number, text.rstrip("\n\x1a"))
+    return chain.from_iterable(map(_filled, source))
 
 
-def _cut_comment(line: Line) -> str:
-    start = next(COMMENT.finditer(line.text)).start()
-    before, comment = line.text[:start], line.text[start:]
+def _cut_comment(text: str) -> str:
+    if "#" not in text and "%" not in text:
+        return text
+    start = next(COMMENT.finditer(text)).start()
+    before, comment = text[:start], text[start:]
     is_value = SPREADSHEET_ERROR.match(comment) or (
         before[-1:].isdigit() and re.match(r'%"?\s*($|[,;\t]|\s[-+.]?\d)', comment)
     )
-    return line.text if is_value else before  # a value stays, to be reported as not a number
+    return text if is_value else before  # a value stays, to be reported as not a number
+
+
+def look_ahead(lines: Iterator[Line], most: int) -> tuple[list[Line], Iterator[Line]]:
+    """The next lines, fewer if they are very long; and an iterator that still starts with them."""
+    head = take(lines, most, MAX_LINE_BYTES)
+    return head, chain(head, lines)
+
+
+def take(lines: Iterator[Line], most: int, characters: int) -> list[Line]:
+    """Up to ``most`` lines, or as many as first exceed so many characters."""
+    taken = []
+    for _, line in zip(range(most), lines, strict=False):
+        taken.append(line)
+        characters -= len(line[1])
+        if characters < 0:
+            break
+    return taken
+
+
+def abridged(line: Line) -> Line:
+    """The start of a long line, up to the end of a cell."""
+    if len(line.text) <= ABRIDGED:
+        return line
+    margin = next(MARGIN.finditer(line.text)).end()  # many times faster than str.lstrip
+    start = line.text[: min(ABRIDGED, margin)] + line.text[margin : margin + ABRIDGED]
+    for separator in ";\t ,":  # a comma may be inside a number, so it comes last
+        if (whole_cells := start.rpartition(separator)[0]).strip(BLANK):
+            return Line(line.number, whole_cells)
+    return Line(line.number, start)

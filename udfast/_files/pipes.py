@@ -32,7 +32,7 @@ def can_seek(stream: IO[bytes]) -> bool:
     """On Windows a pipe also claims to be seekable, so this asks what the stream is."""
     try:
         return stream.seekable() and stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
-    except io.UnsupportedOperation:
+    except io.UnsupportedOperation:  # no file of the system's: in memory, or in an archive
         return isinstance(stream, io.BytesIO)
 
 
@@ -54,8 +54,8 @@ def temporary_file() -> Iterator[IO[bytes]]:
 
 @contextmanager
 def seekable(stream: IO[bytes]) -> Iterator[IO[bytes]]:
-    """A file that holds just the rest of ``stream``: a temporary one, if need be."""
-    if can_seek(stream) and stream.tell() == 0:
+    """The rest of ``stream``, by way of a temporary file if it is a pipe."""
+    if can_seek(stream):
         yield stream
         return
     with temporary_file() as spool:

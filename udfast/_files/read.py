@@ -1,57 +1,52 @@
-"""Opens a file or a pipe, tells its format, and checks the table that comes out."""
+"""Opens a file or a pipe, and checks the vectors or the matrix that come out."""
 
 import io
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from typing import IO, NamedTuple
 
 import numpy as np
 
-from udfast import _checks
-from udfast._files import binary
-from udfast._files.lines import text_encoding
-from udfast._files.matlab import read_mat
-from udfast._files.table import RAW_SUFFIXES, Block, FileError, ReadOptions
-from udfast._files.text import read_text
+from udfast._algebra.sparse import SparseRows
+from udfast._files import sparse, table
+from udfast._files.fit import FitCheck
+from udfast._files.formats import read_pieces
+from udfast._files.raw import SIGMF_DATA, SIGMF_META, PartialVector
+from udfast._files.signature import Signature
+from udfast._files.table import (
+    Block,
+    Entries,
+    FileError,
+    Pieces,
+    Reading,
+    ReadOptions,
+    WrongLength,
+    check_shape,
+    plural,
+)
+from udfast._files.variables import NAME
 from udfast._types import Array, Matrix
 
-HEAD_BYTES = 512
-SIGNATURES = {b"\x93NUMPY": "npy", b"MATLAB 5.0 MAT": "mat", b"MATLAB 7.3 MAT": "mat"}
-UNREADABLE = {
-    b"PK\x03\x04": "a zip archive (.xlsx, .ods, .npz); save the table as CSV or .npy",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the table as CSV",
-    b"\x1f\x8b\x08": "compressed; pipe it through gunzip",
-    b"\x89HDF": "in HDF5 format; save it with the option -v7",
-    b"Octave-1-": "in Octave's binary format; save it with the option -v7",
-}
-COMPLEX_SUFFIXES = (".cfile", ".cf32", ".fc32", ".c64", ".iq")
 
+class Vectors(NamedTuple):
+    """What a command needs its vectors to be."""
 
-class _Rewound(io.RawIOBase):
-    """A pipe with the bytes put back that were read to tell its format."""
-
-    def __init__(self, head: bytes, rest: Any) -> None:
-        self._head, self._rest = head, rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._head[: len(buffer)] or self._rest.read1(len(buffer))
-        self._head = self._head[len(data) :]
-        buffer[: len(data)] = data
-        return len(data)
+    length: int
+    unit: str  # "chips" or "users"
+    check: Callable[[Block], None]
+    signature: Signature | None = None  # of received chips
+    transposed_length: int | None = None  # what they would need to be if the code were transposed
 
 
 def split_variable(name: str) -> tuple[str, str | None]:
     """Splits ``data.mat:y`` into the file and the variable."""
     path, _, variable = name.rpartition(":")
     if (
-        variable.isidentifier()
+        re.fullmatch(NAME, variable)
         and not os.path.exists(name)
         and (path == "-" or os.path.exists(path))
     ):
@@ -59,129 +54,186 @@ def split_variable(name: str) -> tuple[str, str | None]:
     return name, None
 
 
-@contextmanager
-def _opened(path: str) -> Iterator[Any]:
-    """The file as a binary stream. Faults in its contents get its name."""
-    try:
-        if path == "-":
-            yield sys.stdin.buffer
-        elif path.lstrip().startswith("[") and not os.path.exists(path):
-            text, path = os.fsencode(path), "the matrix"
-            yield io.BytesIO(text)
-        else:
-            with open(path, "rb") as file:
-                yield file
-    except FileError as error:
-        name = "standard input" if path == "-" else path
-        located = re.match(r"(line|row|column) \d", str(error))
-        raise ValueError(f"{name}{',' if located else ''} {error}") from error
+class _Source:
+    """A named file. Faults in its contents, and doubts about them, get its name."""
 
-
-def _guess_format(path: str, head: bytes) -> str:
-    suffix = Path(path).suffix.lower()
-    for signature, format in SIGNATURES.items():
-        if head.startswith(signature):
-            return format
-    if suffix in COMPLEX_SUFFIXES:
-        raise FileError(
-            "is named as complex samples; write the real part (Complex To Real in GNU Radio), "
-            "or pass --input-format f32 if it holds real ones"
+    def __init__(
+        self, name: str, options: ReadOptions, length: int | None, remark: str = ""
+    ) -> None:
+        self.path, variable = split_variable(name)
+        if self.path.endswith(SIGMF_META):
+            self.path = self.path.removesuffix(SIGMF_META) + SIGMF_DATA
+        self.reading, self._remark = Reading(options, variable, length), remark
+        self._is_inline = self.path.lstrip().startswith(("[", "{")) and not os.path.exists(
+            self.path
         )
-    is_text = text_encoding(head) is not None
-    if suffix in RAW_SUFFIXES:
-        # Text of numbers under such a name would pass for tiny floats.
-        others = len(head.translate(None, b"0123456789+-.,; \t\r\n"))
-        return "text" if is_text and 2 * others < len(head) and b"\n" in head else "f32"
-    for signature, description in UNREADABLE.items():
-        if head.startswith(signature):
-            raise FileError(f"is {description}")
-    if suffix == ".npy" or (suffix == ".mat" and not (is_text and head)):
-        return suffix[1:]  # Octave saves text under the name .mat by default
-    return "text"
+
+    def _about(self, message: str) -> str:
+        name = (
+            "standard input" if self.path == "-" else "the matrix" if self._is_inline else self.path
+        )
+        located = re.match(r"(line|row|column) \d", message)
+        remark = self._remark * (" --" in message)
+        return " ".join(f"{name}{',' if located else ''} {message}{remark}".splitlines())
+
+    @contextmanager
+    def opened(self) -> Iterator[IO[bytes]]:
+        try:
+            if self.path == "-":
+                if sys.stdin is None:
+                    raise FileError("is closed")
+                yield sys.stdin.buffer
+            elif self._is_inline:
+                yield io.BytesIO(os.fsencode(self.path))
+            else:
+                with open(self.path, "rb") as file:
+                    yield file
+        except FileError as error:
+            raise ValueError(self._about(str(error))) from error
+        except MemoryError:
+            raise ValueError(self._about("is too large for the memory")) from None
+
+    def warn(self) -> None:
+        while self.reading.doubts:
+            warnings.warn(self._about(self.reading.doubts.pop(0)), stacklevel=2)
 
 
-def _blocks(
-    stream: Any, path: str, variable: str | None, options: ReadOptions, exact: bool
-) -> Iterator[Block]:
-    """The rows of a table in any format, or with ``options.columns`` its columns."""
-    head = b"" if options.format == "f32" else stream.read(HEAD_BYTES)
-    if stream.seekable():
-        stream.seek(-len(head), io.SEEK_CUR)
-    else:
-        stream = io.BufferedReader(_Rewound(head, stream))
-    format = options.format or _guess_format(path, head)
-    if variable is not None and format in ("npy", "f32"):
-        raise FileError(f"is in {format} format, with no variable {variable!r} to choose")
-    if format == "npy":
-        return binary.read_npy(stream, options.columns)
-    if format == "mat":
-        return read_mat(stream, variable, options.columns)
-    if format == "f32":
-        if options.row_length is None:
-            raise FileError("is raw float32, which has no shape; give its row length as --users")
-        return binary.read_raw(stream, options.row_length, options.columns)
-    encoding = text_encoding(head)
-    if encoding is None:
-        raise FileError("is not text, .npy or .mat; for raw float32, pass --input-format f32")
-    blocks = read_text(stream, encoding, variable, options, exact)
-    return binary.transposed(blocks) if options.columns else blocks
+def _right_length(pieces: Pieces, reading: Reading) -> Iterator[Block]:
+    for piece in pieces:
+        if isinstance(piece, Entries):
+            reading.check_length(*piece.shape[::-1])
+            yield from sparse.to_blocks(piece)
+        elif piece.values.shape[1] == reading.length:
+            yield piece
+        else:
+            count = len(piece.values)
+            try:  # far enough to tell whether the transpose would fit
+                while count <= (reading.length or 0) and isinstance(
+                    more := next(pieces, None), Block
+                ):
+                    count += len(more.values)
+            except FileError:
+                count = 0
+            line = piece.numbers[0] if piece.unit == "line" else None
+            raise WrongLength(piece.values.shape[1], count, line)
 
 
-def _wrong_width(
-    first: Block, rest: Iterator[Block], width: int, unit: str, columns: bool
-) -> FileError:
-    found, count = first.values.shape[1], len(first.values)
-    try:
-        while count <= width and (block := next(rest, None)):
-            count += len(block.values)
-    except FileError:
-        count = 0
+def _explained(wrong: WrongLength, vectors: Vectors, reading: Reading) -> FileError:
+    length, columns = vectors.length, reading.options.columns
     along, across = ("column", "row") if columns else ("row", "column")
-    hint = ""
-    if count == width:
+    hints = reading.doubts.copy()
+    if wrong.count in (length, None):
         flag = "leave out --columns" if columns else "pass --columns"
-        hint = f"; if each {across} is a vector, {flag}"
-    elif found == 1 or (count == 1 and found % width == 0):
-        hint = f"; if the vectors lie end to end, reshape them to rows of {width}"
-    place = f"line {first.numbers[0]}: " if first.unit == "line" else "has "
-    return FileError(
-        f"{place}{found} value{'s' * (found != 1)} in a {along}, "
-        f"but the code has {width} {unit}{hint}"
-    )
+        hints.append(f"if each {across} is a vector, {flag}")
+    if wrong.found == vectors.transposed_length:
+        hints.append(
+            "the code would fit if it were transposed: if its file has a row for each user, "
+            "use the copy that 'udfast matrix CODE --columns -o code.npy' writes"
+        )
+    if not hints and (wrong.found == 1 or (wrong.count == 1 and wrong.found % length == 0)):
+        hints.append(f"if the vectors lie end to end, reshape them to rows of {length}")
+    place = "has " if wrong.line is None else f"line {wrong.line}: "
+    cause = f"{place}{plural(wrong.found, 'value')} in a {along}"
+    return FileError("; ".join([f"{cause}, but the code has {length} {vectors.unit}", *hints]))
 
 
-def read_vectors(
-    name: str, width: int, unit: str, options: ReadOptions, check: Callable[[Block], None]
-) -> Iterator[Array]:
-    """Blocks of vectors of ``width`` chips or users, each passed by ``check``."""
-    path, variable = split_variable(name)
-    with _opened(path) as stream:
-        blocks = _blocks(stream, path, variable, options._replace(row_length=width), exact=False)
-        empty = True
-        for block in blocks:
-            if block.values.shape[1] != width:
-                raise _wrong_width(block, blocks, width, unit, options.columns)
-            check(block._replace(unit="column") if options.columns else block)
-            empty = False
-            yield block.values
+def _real(block: Block, vectors: Vectors, options: ReadOptions) -> Block:
+    unit = "column" if options.columns else block.unit
+    if block.values.dtype.kind != "c":
+        if options.modulation == "qpsk":
+            raise FileError(
+                "holds real numbers, but QPSK has complex ones; leave out --modulation, "
+                "or for raw samples, pass a complex --input-format such as cf32"
+            )
+        return block._replace(unit=unit)
+    if vectors.unit != "chips":
+        raise FileError("holds complex numbers; save the real and the imaginary parts as words")
+    if options.modulation is None:
+        raise FileError(
+            "holds complex numbers; pass --modulation bpsk to decode their real parts, "
+            "or --modulation qpsk to decode both parts"
+        )
+    if options.modulation == "bpsk":
+        return Block(block.values.real, block.numbers, unit)
+    values = np.stack([block.values.real, block.values.imag], axis=1).reshape(-1, vectors.length)
+    return Block(values, np.repeat(block.numbers, 2).tolist(), unit)
+
+
+def read_vectors(name: str, vectors: Vectors, options: ReadOptions) -> Iterator[Array]:
+    """Blocks of real vectors, each passed by ``vectors.check``."""
+    source = _Source(name, options, vectors.length)
+    reading, empty = source.reading, True
+    with source.opened() as stream:
+        pieces, capture = read_pieces(stream, source.path, reading)
+        fit = FitCheck(vectors.signature, capture, options) if vectors.signature else None
+        try:
+            for stored in _right_length(pieces, reading):
+                block = _real(stored, vectors, options)
+                if fit:
+                    fit.add(stored.values)
+                vectors.check(block)
+                if fit and fit.has_enough:
+                    reading.doubts += fit.findings()
+                source.warn()
+                empty = False
+                yield block.values
+        except WrongLength as wrong:
+            raise _explained(wrong, vectors, reading) from None
+        except FileError as error:
+            ended = isinstance(error, PartialVector)
+            if not (capture and fit and (findings := fit.findings(ended=ended))):
+                raise
+            cause = error.cause if isinstance(error, PartialVector) else error
+            raise FileError(f"{cause}; it {findings[0]}") from None
         if empty:
             raise FileError("holds no numbers")
+        reading.doubts += fit.findings(ended=True) if fit else []
+    source.warn()
 
 
-def read_matrix(name: str, options: ReadOptions) -> Matrix:
-    """A whole integer matrix. ``name`` may also be the matrix itself, in brackets."""
-    path, variable = split_variable(name)
-    parts = []
-    with _opened(path) as stream:
-        for block in _blocks(stream, path, variable, options._replace(columns=False), exact=True):
-            values = block.values
-            if values.dtype.kind in "fO":
-                with np.errstate(invalid="ignore"):
-                    block.refuse(~(values % 1 == 0), "a code's entries must be integers")
-            if max(-int(values.min()), int(values.max())) >= 2**63:
-                block.refuse(abs(values.astype(object)) >= 2**63, "entries must be below 2**63")
-            parts.append(values.astype(np.int64))
-        if not parts:
-            raise FileError("holds no numbers")
-    matrix = np.concatenate(parts)
-    return _checks.integer_matrix(matrix.T if options.columns else matrix)
+def _integers(piece: Block | Entries) -> Array:
+    values = piece.values
+    if values.dtype.kind == "c":
+        raise FileError("is complex; stack its real and imaginary parts as separate chips")
+    if values.dtype.kind in "fO":
+        with np.errstate(invalid="ignore"):
+            whole = values % 1 == 0 if values.dtype.kind == "O" else np.rint(values) - values == 0
+        piece.refuse(~whole, "a code's entries must be integers")
+    largest = max(-int(values.min(initial=0)), int(values.max(initial=0)))
+    if values.dtype.kind == "f" and largest >= (limit := 2 ** (np.finfo(values.dtype).nmant + 1)):
+        rule = "a float this large may have been rounded; save the matrix with an integer type"
+        piece.refuse(abs(values) >= limit, rule)
+    if largest >= 2**63:
+        piece.refuse(abs(values.astype(object)) >= 2**63, "entries must be below 2**63")
+    return values.astype(np.int64, copy=False)
+
+
+def _whole_matrix(pieces: Pieces) -> Matrix | SparseRows:
+    parts, height = [], 0
+    for piece in pieces:
+        if isinstance(piece, Entries) and all(piece.shape):
+            rows = sparse.to_sparse_rows(piece._replace(values=_integers(piece)))
+            is_small = piece.shape[0] * piece.shape[1] <= table.MAX_DENSE_ENTRIES
+            return rows.dense() if is_small else rows
+        if isinstance(piece, Block):
+            height += len(piece.values)
+            check_shape(height, piece.values.shape[1])
+            parts.append(_integers(piece))
+    if not parts:
+        raise FileError("holds no numbers")
+    return np.concatenate(parts)
+
+
+def read_matrix(name: str, options: ReadOptions, remark: str = "") -> Matrix | SparseRows:
+    """A whole integer matrix, which stays sparse if it is stored so and is large.
+
+    ``name`` may also be the matrix itself, in brackets. ``remark`` follows each message that
+    names a flag.
+    """
+    source = _Source(name, options._replace(columns=False), None, remark)
+    with source.opened() as stream:
+        matrix = _whole_matrix(read_pieces(stream, source.path, source.reading)[0])
+    source.warn()
+    if isinstance(matrix, SparseRows):
+        return matrix.transposed() if options.columns else matrix
+    return np.ascontiguousarray(matrix.T if options.columns else matrix)

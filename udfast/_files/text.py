@@ -1,187 +1,110 @@
-"""Streams a table out of text. A line is skipped only if it cannot be a row of the table."""
+"""Tells the format of a text from its first lines, and hands it to that format's reader."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from decimal import Decimal, InvalidOperation
-from itertools import chain, islice
 from typing import IO
 
-import numpy as np
-
 from udfast._files import dialect as dialects
-from udfast._files.dialect import NUMBER, Dialect
-from udfast._files.lines import Line, numbered_lines, octave_variable, without_comments
+from udfast._files import octave, packed, plain
+from udfast._files.alist import is_alist, read_alist
+from udfast._files.latex import is_latex, latex_rows
+from udfast._files.lines import Line, abridged, chunks, look_ahead, without_comments
 from udfast._files.literal import literal_rows, opens_literal
-from udfast._files.table import Block, FileError, ReadOptions, rows_per_block
-from udfast._types import Array
+from udfast._files.market import read_market
+from udfast._files.parser import whole_numbers
+from udfast._files.several import chosen_table
+from udfast._files.table import Block, FileError, Pieces, Reading
+from udfast._files.transpose import transposed
 
-SAMPLE_ROWS = 20  # rows that decide the dialect
-MAX_HEADINGS = 100
-EXACT_FLOATS = 2**53
-PLAIN_BYTES = b"0123456789+-eE \t"
-
-
-def _not_a_number(line: Line, column: int, cell: str) -> FileError:
-    if not cell:
-        cause = "is empty"
-    elif re.fullmatch(r"[-+(]?[\d.][-+\d.eE ]*[ij]\)?", cell):
-        cause = f"is {cell:.40}, which is complex; save the real part"
-    elif ";" in line.text and dialects.is_numeric(cell) and re.search(r"\s|,.*,", cell):
-        cause = f"is {cell!r:.40}, not one number; put [ ] around a matrix in MATLAB's notation"
-    elif re.match(r"\s*Columns? \d", line.text):
-        cause = "is MATLAB's note of a wrapped display; save the matrix with writematrix instead"
-    else:
-        cause = f"is {cell!r:.40}, which is not a finite number"
-    return FileError(f"line {line.number}: value {column + 1} {cause}")
+FORMATS = ("text", "packed", "mtx", "alist")
+MARKET_BANNER = re.compile(r"^\W*%MatrixMarket\b.*", re.I | re.M)
+HEAD_LINES = plain.MAX_HEADINGS + dialects.SAMPLE_ROWS
 
 
-def _ragged(line: Line, found: int, dialect: Dialect, first: int) -> FileError:
-    hint = "; is the file truncated?" if found < dialect.width else ""
-    return FileError(
-        f"line {line.number}: {found} value{'s' * (found != 1)}, "
-        f"but line {first} has {dialect.width}{hint}"
+def _first_lines(lines: Iterator[Line], count: int) -> tuple[list[Line], Iterator[Line]]:
+    head, lines = look_ahead(lines, count)
+    return list(map(abridged, head)), lines
+
+
+def _read_table(lines: Iterator[Line], reading: Reading) -> Iterator[Block]:
+    """A table that is written row by row, in whichever notation."""
+    options = reading.options
+    head, lines = _first_lines(lines, HEAD_LINES)
+    if in_latex := is_latex(head):
+        head, lines = _first_lines(latex_rows(head, lines), HEAD_LINES)
+    if options.skip_columns:
+        lines = plain.without_columns(lines, options.skip_columns, options.decimal)
+        head, lines = _first_lines(lines, HEAD_LINES)
+    alphabet = packed.ANY if options.format == "packed" else packed.SIGNS * packed.are_signs(head)
+
+    def is_row(text: str) -> bool:
+        is_size = whole_numbers(Line(0, text)) is not None
+        return (
+            opens_literal(text)
+            or dialects.is_numeric(text)
+            or packed.fits(text, alphabet)
+            or is_size
+        )
+
+    def width_of(rows: Sequence[Line]) -> int:
+        if alphabet or re.fullmatch("[01]{2,}", rows[0].text.strip()):
+            return sum(map(rows[0].text.count, packed.ANY))
+        return dialects.detect(rows, options.decimal).width
+
+    headings: list[Line] = []
+    if options.skip_lines is None:
+        headings, lines = plain.split_headings(lines, is_row)
+    head, lines = _first_lines(lines, 1)
+    if in_brackets := bool(head) and opens_literal(head[0].text):
+        lines = literal_rows(lines, reading)
+    is_framed, size = in_brackets or in_latex, None
+    if options.skip_lines is None and not is_framed and head:
+        is_one_row = packed.fits(head[0].text, alphabet or packed.BITS) and not re.search(
+            r"\d\D+\d", head[0].text
+        )
+        is_decimal = options.decimal == "comma" and "," in head[0].text
+        if not is_decimal and (not is_one_row or len(head[0].text.strip()) < 2):
+            size, lines = plain.split_size(lines, width_of)
+    head, lines = _first_lines(lines, dialects.SAMPLE_ROWS)
+    if not alphabet and packed.are_bits(head, reading, is_framed or options.format == "text"):
+        alphabet = packed.BITS
+    if alphabet:
+        headings, lines = [], packed.unpacked(headings, lines, alphabet, reading)
+    may_have_labels = not (in_brackets or alphabet)
+    return plain.read_rows(
+        headings, size, lines, reading, may_have_labels=may_have_labels, may_have_gaps=is_framed
     )
 
 
-class _Parser:
-    """Converts lines to numbers, and holds every line to the first one's dialect."""
-
-    def __init__(self, dialect: Dialect, first: int, exact: bool) -> None:
-        self._dialect, self._first, self._exact = dialect, first, exact
-
-    def parse(self, lines: Sequence[Line]) -> Array:
-        values = self._parse_plain(lines)
-        if values is None:
-            rows = [self.parse_row(line) for line in lines]
-            values = np.array(rows, dtype=object if self._exact else np.float64)
-        return values
-
-    def _parse_plain(self, lines: Sequence[Line]) -> Array | None:
-        """NumPy's fast parser, for lines that leave no room for doubt."""
-        separator, mark, indent, width = self._dialect
-        texts = [line.text for line in lines]
-        allowed = PLAIN_BYTES + f"{separator or ''}{mark or ''}".encode()
-        joined = "".join(texts)
-        if indent or separator == mark == "," or not joined.isascii():
-            return None
-        if joined.encode().translate(None, allowed):
-            return None
-        if mark == ",":
-            texts = [text.replace(",", ".") for text in texts]
-        with suppress(ValueError):
-            values = np.loadtxt(texts, delimiter=separator, comments=None, ndmin=2)
-            limit = EXACT_FLOATS if self._exact else math.inf
-            if values.shape == (len(lines), width) and abs(values).max() < limit:
-                return values
-        return None
-
-    def parse_row(self, line: Line) -> list[float]:
-        separator, _, indent, width = self._dialect
-        cells = dialects.split(line.text, separator)
-        if not any(cells[:indent]):
-            cells = cells[indent:]
-        elif len(cells) == indent + width:
-            raise FileError(
-                f"line {self._first}: value 1 is empty, but that of line {line.number} is not"
-            )
-        row = [self._number(line, column, cell) for column, cell in enumerate(cells)]
-        if len(row) != width or (indent and any(dialects.split(line.text, separator)[:indent])):
-            raise _ragged(line, len(row), self._dialect, self._first)
-        return row
-
-    def _number(self, line: Line, column: int, cell: str) -> float:
-        if not NUMBER.fullmatch(cell):
-            raise _not_a_number(line, column, cell)
-        mark = "," if "," in cell else "." if "." in cell else None
-        if mark and self._dialect.mark is None:
-            self._dialect = self._dialect._replace(mark=mark)
-        if mark and mark != self._dialect.mark:
-            raise FileError(
-                f"line {line.number}: value {column + 1} is {cell}, but the decimal mark of "
-                f"this file is {self._dialect.mark!r}; use one mark and no thousands separators"
-            )
-        plain = cell.replace(",", ".")
-        value = float(plain)
-        if math.isinf(value):
-            raise _not_a_number(line, column, cell)
-        if self._exact and abs(value) >= EXACT_FLOATS:
-            with suppress(InvalidOperation):
-                if (whole := int(Decimal(plain))) == Decimal(plain):
-                    return whole
-            raise FileError(f"line {line.number}: value {column + 1} is {cell}, not an integer")
-        return value
-
-
-def _lines(stream: IO[bytes], encoding: str, variable: str | None, skip: int) -> Iterator[Line]:
-    lines = numbered_lines(stream, encoding, skip)
-    top = list(islice(lines, 3))
-    lines = chain(top, lines)
-    if re.search(r"^[#%] name: .*\n[#%] type: ", "".join(line.text for line in top), re.M):
-        lines = octave_variable(lines, variable)
-    elif variable is not None:
-        raise FileError(f"is plain text, with no variable {variable!r} to choose")
-    return without_comments(lines)
-
-
-def _check_headings(headings: Sequence[Line], parser: _Parser, dialect: Dialect) -> None:
-    for line in headings:
-        if re.match(r"\s*Columns? \d+( through \d+)?\s*$", line.text):
-            raise _not_a_number(line, 0, "Columns")
-        if not dialects.is_heading(line.text, dialect):
-            try:
-                parser.parse_row(line)
-            except FileError as error:
-                raise FileError(
-                    f"{error}; if that line is a title, start it with # "
-                    f"or pass --skip-lines {line.number}"
-                ) from None
-            raise FileError(f"line {line.number}: this row is written unlike those below it")
-
-
 def read_text(
-    stream: IO[bytes], encoding: str, variable: str | None, options: ReadOptions, exact: bool
-) -> Iterator[Block]:
-    """With ``exact``, integers too large for a float come as Python's."""
-    lines = _lines(stream, encoding, variable, options.skip_lines or 0)
-    guessing = options.skip_lines is None
-    headings: list[Line] = []
-    for first in lines:
-        if not guessing or opens_literal(first.text) or dialects.is_numeric(first.text):
-            break
-        headings.append(first)
-        if len(headings) > MAX_HEADINGS:
-            raise _no_table(headings)
+    stream: IO[bytes], head: bytes, encoding: str, format: str, reading: Reading
+) -> Pieces:
+    """``head`` is how ``stream`` starts, and ``format`` one of ``FORMATS``: "text" may be any."""
+    options, skip = reading.options, reading.options.skip_lines or 0
+    top = head.decode(encoding, "replace").lstrip("\ufeff").splitlines()[skip:]
+    banner = MARKET_BANNER.search("\n".join(top))
+    in_octave = octave.OPENING.search("\n".join(top[:3]))
+    table = options.table if isinstance(options.table, int) else None
+    if (banner or in_octave or format in ("mtx", "alist")) and (table or options.skip_columns):
+        raise FileError("is no table of rows, so --table and --skip-columns do not apply to it")
+    if in_octave:
+        yield from octave.read_octave(stream, encoding, reading)
+        return
+    if reading.variable is not None:
+        raise FileError(f"is plain text, with no variable {reading.variable!r} to choose")
+    lines = without_comments(chunks(stream, encoding, 0 if table else skip))
+    if table:  # counted from the top of the file, as lines are
+        lines = (line for line in chosen_table(lines, table) if line.number > skip)
+    start, lines = look_ahead(lines, 9)
+    if banner:
+        yield from read_market(banner[0].lstrip(), lines, reading)
+    elif format == "mtx":
+        raise FileError(
+            "has no %%MatrixMarket header; if it is a plain table, pass --input-format text"
+        )
+    elif format == "alist" or (options.format is None and is_alist(start)):
+        yield from read_alist(lines, reading)
+    elif options.columns:
+        yield from transposed(block.values for block in _read_table(lines, reading))
     else:
-        if headings:
-            raise _no_table(headings)
-        return
-
-    lines = chain([first], lines)
-    is_literal = opens_literal(first.text)
-    if is_literal:
-        lines = literal_rows(lines)
-    sample = list(islice(lines, SAMPLE_ROWS))
-    if not sample:
-        return
-    dialect = dialects.detect(sample, options.decimal)
-    parser = _Parser(dialect, sample[0].number, exact)
-    _check_headings(headings, parser, dialect)
-    if headings and not is_literal:
-        dialects.check_header(headings[-1], sample[0], dialect)
-    if guessing and not is_literal:
-        dialects.check_first_row(sample, dialect)
-
-    lines = chain(sample, lines)
-    while batch := list(islice(lines, rows_per_block(8 * dialect.width + 256))):
-        yield Block(parser.parse(batch), [line.number for line in batch], "line")
-
-
-def _no_table(lines: Sequence[Line]) -> FileError:
-    """Blames the line that comes nearest to being a row."""
-    line = max(lines, key=lambda line: len(NUMBER.findall(re.sub(r"[A-Za-z_]\w+", "", line.text))))
-    cells = dialects.split(line.text, dialects.detect([line], None).separator)
-    wrong = (column for column, cell in enumerate(cells) if not NUMBER.fullmatch(cell))
-    column = next(wrong, 0)
-    return FileError(f"{_not_a_number(line, column, cells[column])}; no line holds only numbers")
+        yield from _read_table(lines, reading)

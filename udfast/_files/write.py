@@ -2,8 +2,7 @@
 
 import io
 import sys
-import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from shutil import copyfileobj
@@ -12,27 +11,23 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from udfast._files import matlab
-from udfast._files.binary import RAW
-from udfast._files.table import RAW_SUFFIXES
-from udfast._types import Array
+from udfast._algebra.sparse import SparseRows
+from udfast._extras import require
+from udfast._files import labels, matlab, raw
+from udfast._files.dialect import SAMPLE_ROWS
+from udfast._files.market import BANNER
+from udfast._files.pipes import can_seek, temporary_file
+from udfast._files.table import rows_per_block
+from udfast._files.transpose import transposed
+from udfast._types import Array, Matrix
 from udfast._work.atomic import atomic_write
 
 MAX_TABULATED = 2**14  # integers up to this size are spelled by look-up
 NPY_HEADER_BYTES = 128
-UNWRITABLE = (
-    ".xlsx",
-    ".xls",
-    ".ods",
-    ".npz",
-    ".gz",
-    ".zip",
-    ".h5",
-    ".json",
-    ".png",
-    ".pdf",
-    ".svg",
-)
+FORMATS = ("text", "npy", "mat", *raw.REAL_FORMATS)
+SPARSE_FORMATS = ("mtx", "npz")  # for a matrix
+MAX_WRITTEN_ENTRIES = 2**32  # of a matrix, zeros included
+UNWRITABLE = ".xlsx .xls .ods .gz .zip .h5 .json .png .pdf .svg .alist .sigmf-data".split()  # noqa: SIM905
 
 
 def _spell(rows: Array, separator: str) -> bytes:
@@ -47,6 +42,17 @@ def _spell(rows: Array, separator: str) -> bytes:
             index[:, -1] += len(numbers)
             return bytes(words.take(index).tobytes().translate(None, b"\0"))
     return "".join(separator.join(map(repr, row)) + "\n" for row in rows.tolist()).encode()
+
+
+def _spell_first(rows: Array, separator: str) -> bytes:
+    """Signs mark the first row as data where it could be taken for a header or a size."""
+    text = _spell(rows, separator)
+    starts = _spell(rows[:SAMPLE_ROWS, :64], ",").decode().split()
+    if not labels.may_be_mistaken([row.split(",") for row in starts], len(rows)):
+        return text
+    first, end, rest = text.partition(b"\n")
+    cells = first.split(separator.encode())
+    return separator.encode().join(b"+" * (cell[:1] != b"-") + cell for cell in cells) + end + rest
 
 
 def _write_npy(file: IO[bytes], blocks: Iterable[Array]) -> None:
@@ -78,46 +84,111 @@ def _write_mat(file: IO[bytes], blocks: Iterable[Array], variable: str) -> None:
     file.write(contents.getbuffer())
 
 
-def _to_raw(rows: Array) -> bytes:
-    with np.errstate(over="ignore"):
-        samples = rows.astype(RAW)
-    if not np.isfinite(samples).all() or (
-        rows.dtype.kind == "i" and not np.array_equal(samples.astype(np.int64), rows)
-    ):
-        raise ValueError("the result has values too large for float32; write .npy or text instead")
+def _to_raw(rows: Array, format: str) -> bytes:
+    dtype = raw.SampleType(format).dtype
+    with np.errstate(over="ignore", invalid="ignore"):
+        samples = rows.astype(dtype)
+        may_round = rows.dtype.kind == dtype.kind == "f"
+        fits = np.isfinite(samples) if may_round else samples.astype(rows.dtype) == rows
+    if not fits.all():
+        raise ValueError(
+            f"the result has values that {dtype.name} cannot hold; write .npy or text instead"
+        )
     return samples.tobytes()
 
 
-def _format_of(path: str) -> str:
+def _format_of(path: str, formats: tuple[str, ...]) -> str:
     suffix = Path(path).suffix.lower()
-    if suffix in UNWRITABLE:
+    is_named = suffix[1:] in (*FORMATS, *SPARSE_FORMATS)
+    format = raw.SUFFIXES.get(suffix, suffix[1:] if is_named else "text")
+    if suffix in UNWRITABLE or format not in formats:
         raise ValueError(f"cannot write a table as {suffix}; choose .csv, .tsv, .npy, .mat or .f32")
-    return "f32" if suffix in RAW_SUFFIXES else suffix[1:] if suffix in (".npy", ".mat") else "text"
+    return format
 
 
-def write_rows(path: str, blocks: Iterable[Array], variable: str, format: str | None) -> None:
-    """Writes one or more blocks of rows to ``path``, or for ``-`` to standard output."""
-    format = format or _format_of(path)
-    output: AbstractContextManager[IO[bytes]]
+def _opened(path: str, format: str) -> AbstractContextManager[IO[bytes]]:
     if path != "-":
-        output = atomic_write(path)
-    elif format != "text" and sys.stdout.isatty():
+        return atomic_write(path)
+    if sys.stdout is None:
+        raise ValueError("standard output is closed; name a file with -o")
+    if format not in ("text", "mtx") and sys.stdout.isatty():
         raise ValueError(f"{format} is binary; redirect the output, or name a file with -o")
-    else:
-        output = nullcontext(sys.stdout.buffer)
+    return nullcontext(sys.stdout.buffer)
 
-    with output as file:
+
+def write_rows(
+    path: str, blocks: Iterable[Array], variable: str, format: str | None, columns: bool = False
+) -> None:
+    """Writes one or more blocks of rows to ``path``, or for ``-`` to standard output.
+
+    With ``columns``, each row becomes a column.
+    """
+    format = format or _format_of(path, FORMATS)
+    if columns:
+        blocks = (block.values for block in transposed(blocks))
+    with _opened(path, format) as file:
         if format == "mat":
             _write_mat(file, blocks, variable)
-        elif format == "npy" and path != "-" and file.seekable():
+        elif format == "npy" and path != "-" and can_seek(file):
             _write_npy(file, blocks)
         elif format == "npy":
-            with tempfile.TemporaryFile() as spool:
+            with temporary_file() as spool:
                 _write_npy(spool, blocks)
                 spool.seek(0)
                 copyfileobj(spool, file)
         else:
-            separator = "\t" if path.lower().endswith(".tsv") else ","
+            separator, spell = "\t" if path.lower().endswith(".tsv") else ",", _spell_first
             for rows in blocks:
-                file.write(_to_raw(rows) if format == "f32" else _spell(rows, separator))
+                file.write(spell(rows, separator) if format == "text" else _to_raw(rows, format))
                 file.flush()
+                spell = _spell
+
+
+def _dense_blocks(matrix: SparseRows) -> Iterator[Array]:
+    (height, width), step = matrix.shape, rows_per_block(8 * matrix.width)
+    for top in range(0, height, step):
+        starts = matrix.starts[top : top + step + 1]
+        part = slice(starts[0], starts[-1])
+        yield SparseRows(
+            starts - starts[0], matrix.places[part], matrix.entries[part], width
+        ).dense()
+
+
+def _write_sparse(file: IO[bytes], matrix: SparseRows, format: str) -> None:
+    if format == "mtx":
+        size = "{} {} {}".format(*matrix.shape, len(matrix.entries))
+        file.write(f"{BANNER} matrix coordinate integer general\n{size}\n".encode())
+        rows, step = matrix.row_numbers(), rows_per_block(24)
+        for start in range(0, len(rows), step):
+            part = slice(start, start + step)
+            listed = np.stack([rows[part] + 1, matrix.places[part] + 1, matrix.entries[part]], 1)
+            file.write(b"%d %d %d\n" * len(listed) % tuple(listed.ravel().tolist()))
+        return
+    contents = io.BytesIO()
+    if format == "npz":
+        require("scipy.sparse", "mat", "a sparse .npz file").save_npz(contents, matrix.to_scipy())
+    elif abs(matrix.entries).max(initial=0) > 2**53:
+        raise ValueError("a sparse .mat holds doubles, which would round this matrix; write .mtx")
+    else:
+        matlab.scipy_io().savemat(contents, {"C": matrix.to_scipy().astype(np.float64)})
+    file.write(contents.getbuffer())
+
+
+def write_matrix(
+    path: str, matrix: Matrix | SparseRows, format: str | None, columns: bool = False
+) -> None:
+    """Like ``write_rows``, and also in the sparse formats. A .mat is sparse only if it must be."""
+    format = format or _format_of(path, (*FORMATS, *SPARSE_FORMATS))
+    rows = matrix if isinstance(matrix, SparseRows) else SparseRows.from_dense(matrix)
+    rows = rows.transposed() if columns else rows
+    height, width = rows.shape
+    if format in SPARSE_FORMATS or (format == "mat" and 8 * height * width > matlab.MAX_BYTES):
+        with _opened(path, format) as file:
+            _write_sparse(file, rows, format)
+    elif height * width > MAX_WRITTEN_ENTRIES:
+        raise ValueError(
+            f"a {height}x{width} matrix is too large to write with its zeros; "
+            "pass -o code.npz, or name a .mtx or .mat file"
+        )
+    else:
+        write_rows(path, _dense_blocks(rows), "C", format)

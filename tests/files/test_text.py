@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from udfast._files.read import read_matrix, read_vectors
+from udfast._files.read import Vectors, read_matrix, read_vectors
 from udfast._files.table import ReadOptions
 from udfast._files.write import write_rows
 
@@ -23,7 +23,7 @@ def saved(contents, name="table.txt"):
 
 
 def vectors(contents, width=3, **options):
-    blocks = read_vectors(saved(contents), width, "chips", ReadOptions(**options), lambda _: None)
+    blocks = read_vectors(saved(contents), Vectors(width, "chips", id), ReadOptions(**options))
     return np.concatenate(list(blocks)).tolist()
 
 
@@ -92,7 +92,7 @@ def test_decimal_marks(text):
         "l,O,3",
         "x,2",
         "1,,3",
-        ",2,3",
+        ",3,3",
         "1.2.3,4.5.6,7.8.9",
         "NaN,NaN,NaN",
         "n/a,n/a,n/a",
@@ -127,8 +127,9 @@ def test_a_damaged_row_is_never_skipped(row, position, separator):
         ("####,2,3\n4,5,6\n", "line 1: value 1 is '####'"),
         ("a,b,c\n", "line 1: .* no line holds only numbers"),
         ("a,b,c\n1,x,3\n", "line 2: value 2 is 'x'"),
-        ("1,2,3\n4,5\n", "line 2: 2 values, but line 1 has 3; is the file truncated"),
-        ("1,2,3\nTotal\n", "line 2: value 1 is 'Total'"),
+        (",2,3\n4,5,6\n7,8,9\n", "line 1"),
+        ("3,2,1\n4,5\n", "line 2: 2 values, but line 1 has 3; is the file truncated"),
+        ("3,2,1\nTotal\n", "line 2: value 1 is 'Total'"),
         ("[1 2 3; 4 5", "bracket on line 1 is never closed"),
         ("[1 2 3; 4 5 6]'", "line 1: .* follows the closing bracket"),
         ("A = [1 2 3]\nB = [4 5 6]", "line 2: 'B =' follows"),
@@ -140,15 +141,15 @@ def test_a_damaged_row_is_never_skipped(row, position, separator):
         ("1,234\t2\t3\n", "decimals or thousands; pass --decimal comma"),
         ("y =\n   1.0e+03 *\n  1.5 2.5 3.5\n", "line 2"),
         ("y =\n Columns 1 through 3\n  1.5 2.5 3.5\n", "line 2: .* wrapped display"),
-        (",a,b\n0,1.5,2.5\n1,3.5,4.5\n", "line 1: the first column has no heading"),
+        (",a,b\n0,1.5,2.5\n1,3.5,4.5\n", "line 2: the first column may just number"),
         ("0,1,2,3\n.5,.5,.5,.5\n", "line 1: this row may just number the columns"),
         ("1,2\n3,4\n5,6\n", "line 1: 2 values in a row, but the code has 3 chips.*pass --columns"),
         (OCTAVE + " 1 1 1\n", "announces 2 rows but has 1"),
         (2 * (OCTAVE + " 1 1 1\n 1 0 -1\n"), "several variables"),
-        (OCTAVE.replace("matrix", "sparse matrix") + "1 1 1\n2 3 1\n", "real, full matrices"),
+        (OCTAVE.replace("matrix", "sparse matrix") + "1 1 1\n2 3 1\n", "no number for 'nnz'"),
         ("1,2,3\n4,5,6".encode("utf-16")[:-1], "truncated or damaged"),
         (b"PK\x03\x04\0\0", "zip archive"),
-        (np.ones(3, "f4").tobytes(), "--input-format f32"),
+        (np.ones(3, "f4").tobytes(), "--input-format: f32"),
     ],
 )
 def test_refusals_name_the_cause(text, message):

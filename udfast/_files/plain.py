@@ -1,0 +1,170 @@
+"""Streams a table of numbers out of lines. A line is skipped only if it cannot be a row."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+
+from udfast._files import dialect as dialects
+from udfast._files import labels, several
+from udfast._files.dialect import LONG_LINE, NUMBER, SAMPLE_ROWS, Dialect
+from udfast._files.lines import MAX_LINE_BYTES, Line, abridged, look_ahead
+from udfast._files.parser import Parser, not_a_number, whole_numbers
+from udfast._files.table import Block, FileError, Reading, WrongLength
+
+MAX_HEADINGS = 100
+
+
+def without_columns(lines: Iterator[Line], count: int, decimal: str | None) -> Iterator[Line]:
+    """The lines without their first ``count`` cells, which may be any text."""
+    head, lines = look_ahead(lines, MAX_HEADINGS + SAMPLE_ROWS)
+    separator = dialects.find_separator([abridged(head[-1])], decimal) if head else None
+    cell = rf' *("[^"]*" *|[^{separator}]*){separator}' if separator else r'\s*("[^"]*"|\S+)\s+'
+    leading = re.compile(cell)
+    for number, text in lines:
+        end = 0
+        for _ in range(count):
+            if not (match := leading.match(text, end)):
+                end = 0  # a title, or a short row that is refused as ragged
+                break
+            end = match.end()
+        yield Line(number, text[end:] if text[end:].strip(' \t,;"') else text)
+
+
+def _no_table(lines: Sequence[Line]) -> FileError:
+    """Blames the line that comes nearest to being a row."""
+    line = max(lines, key=lambda line: len(NUMBER.findall(re.sub(r"[A-Za-z_]\w+", "", line.text))))
+    cells = dialects.split(line.text, dialects.find_separator([line], None)) or [""]
+    wrong = [column for column, cell in enumerate(cells) if not NUMBER.fullmatch(cell)] or [0]
+    hint = "; if the first column labels the rows, pass --skip-columns 1"
+    return FileError(
+        f"{not_a_number(line, wrong[0], cells[wrong[0]])}; no line holds only numbers"
+        + hint * (wrong == [0] and len(cells) > 1)
+    )
+
+
+def split_headings(
+    lines: Iterator[Line], is_row: Callable[[str], bool]
+) -> tuple[list[Line], Iterator[Line]]:
+    """The lines above the first row, and the rest."""
+    headings: list[Line] = []
+    for line in lines:
+        if is_row((start := abridged(line)).text):
+            return headings, chain([line], lines)
+        headings.append(start)
+        if len(headings) > MAX_HEADINGS:
+            break
+    if headings:
+        raise _no_table(headings)
+    return headings, lines
+
+
+def split_size(
+    lines: Iterator[Line], width_of: Callable[[Sequence[Line]], int]
+) -> tuple[Line | None, Iterator[Line]]:
+    """A line such as ``2 3`` above rows of another length, and the rest."""
+    head, lines = look_ahead(lines, SAMPLE_ROWS)
+    size = whole_numbers(head[0]) if len(head) > 1 else None
+    if size and len(size) <= 2 and all(size):
+        width, is_named = width_of(head[1:]), not dialects.is_numeric(head[0].text)  # as in 2x2
+        if (width != len(size) or is_named) and (len(size) == 1 or width in size):
+            return next(lines), lines
+    return None, lines
+
+
+def _check_headings(
+    headings: Sequence[Line], parser: Parser, dialect: Dialect, column_flag: str
+) -> None:
+    for line in headings:
+        if re.match(r"\s*Columns? \d+( through \d+)?\s*$", line.text):
+            raise not_a_number(line, 0, "Columns")
+        if not dialects.is_heading(line.text, dialect):
+            try:
+                parser.parse_row(line)
+            except FileError as error:
+                raise FileError(
+                    f"{error}; if that line is a title, start it with # "
+                    f"or pass --skip-lines {line.number}{column_flag}"
+                ) from None
+            raise FileError(f"line {line.number}: this row is written unlike those below it")
+
+
+def _with_size_checked(
+    blocks: Iterable[Block], size: Line | None, first: Line | None, reading: Reading
+) -> Iterator[Block]:
+    """Holds the table to its ``size`` line, or questions a ``first`` row that could be one."""
+    height = width = 0
+    for block in blocks:
+        height, width = height + len(block.values), block.values.shape[1]
+        yield block
+    if size and not labels.is_size(whole_numbers(size) or [], height, width):
+        raise FileError(
+            f"line {size.number}: {size.text.strip()!r} is neither a whole row nor the size of the "
+            f"table, {height}x{width}; if that line is a title, pass --skip-lines {size.number}"
+        )
+    numbers = whole_numbers(first) if first and height > (1 if reading.is_matrix else 2) else None
+    if first and numbers and len(numbers) == width and labels.is_size(numbers, height - 1, width):
+        remedy = f"pass --skip-lines {first.number} if so"
+        if width == 3:
+            remedy = "if a list of entries follows, add its Matrix Market header"
+        if width < 3 or reading.is_matrix:
+            reading.doubt(
+                f"line {first.number}: this row may just give the size of the table; {remedy}, "
+                f"or pass --skip-lines {first.number - 1} if it is data",
+                grave=reading.is_matrix and width < 3 and height > 2,
+            )
+
+
+def _with_choice_offered(blocks: Iterable[Block], reading: Reading) -> Iterator[Block]:
+    try:
+        yield from blocks
+    except FileError as error:
+        is_break = re.match(r"line \d+: (\d+ values?, but|value 1 is '[^\W\d]{2})", str(error))
+        if is_break and reading.options.table is None:
+            raise FileError(f"{error} (if it holds several tables, {several.CHOICE})") from None
+        raise
+
+
+def read_rows(
+    headings: Sequence[Line],
+    size: Line | None,
+    lines: Iterator[Line],
+    reading: Reading,
+    *,
+    may_have_labels: bool,
+    may_have_gaps: bool,
+) -> Iterator[Block]:
+    """``may_have_gaps`` where brackets or the like show that the rows belong together."""
+    options = reading.options
+    sample, lines = look_ahead(lines, SAMPLE_ROWS)
+    if not sample:
+        return
+    dialect, starts = dialects.detect(sample, options.decimal), list(map(abridged, sample))
+    parser = Parser(dialect, sample[0].number, reading.is_matrix)
+    may_have_labels &= size is None
+    column_flag = labels.column_flag(starts, dialect, reading) if may_have_labels else ""
+    _check_headings(headings, parser, dialect, column_flag)
+    if may_have_labels:
+        header = headings[-1] if headings else None
+        labels.check_labels(header, starts, dialect, reading)
+        if header:
+            labels.check_header(header, sample[0], dialect)
+        if reading.is_matrix and options.format is None:
+            labels.check_notation(starts, dialect, reading)
+    if len(sample[0].text) > LONG_LINE:
+        _check_long_lines(sample, dialect.width, reading)
+
+    blocks = parser.blocks(lines)
+    if not may_have_gaps:
+        blocks = several.watched(_with_choice_offered(blocks, reading), sample, reading)
+    first = sample[0] if may_have_labels and options.skip_lines is None else None
+    yield from _with_size_checked(blocks, size, first, reading)
+
+
+def _check_long_lines(sample: Sequence[Line], width: int, reading: Reading) -> None:
+    """Refuses them before the work of parsing, if their length or their number is wrong."""
+    characters = sum(len(line.text) for line in sample)
+    height = len(sample) if len(sample) < SAMPLE_ROWS and characters <= MAX_LINE_BYTES else None
+    if not reading.options.columns:
+        reading.check_length(width, height, sample[0].number)
+    elif height is not None and height != reading.length:
+        raise WrongLength(height, width)

@@ -1,0 +1,161 @@
+"""Raw samples, which carry neither a type nor a shape, and SigMF's description of them."""
+
+import io
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from udfast._files import table
+from udfast._files.npy import stored_columns
+from udfast._files.pipes import seekable
+from udfast._files.table import Block, FileError, Reading, ReadOptions, plural
+from udfast._types import Array
+
+# A leading c makes a format complex: each sample is a real part, then an imaginary part.
+REAL_FORMATS = {"f32": "f4", "f64": "f8", "i16": "i2", "i8": "i1", "i32": "i4"}
+FORMATS = (*REAL_FORMATS, *(f"c{name}" for name in REAL_FORMATS))
+BYTE_ORDERS = ("little", "big")
+SUFFIXES = (
+    {f".{name}": name for name in FORMATS}
+    | dict.fromkeys((".raw", ".bin"), "f32")
+    | dict.fromkeys((".cfile", ".fc32", ".c64", ".iq", ".complex", ".complex_float"), "cf32")
+    | {".fc64": "cf64", ".s16": "i16", ".sc16": "ci16", ".cs16": "ci16", ".cs8": "ci8"}
+)
+SIGMF_DATA, SIGMF_META = ".sigmf-data", ".sigmf-meta"
+KEPT_BYTES, KEPT_VECTORS = 2**18, 32
+
+
+class SampleType(NamedTuple):
+    format: str
+    byte_order: str = "little"
+
+    @property
+    def is_complex(self) -> bool:
+        return self.format.startswith("c")
+
+    @property
+    def part(self) -> "SampleType":
+        """The type of a real or an imaginary part."""
+        return self._replace(format=self.format.removeprefix("c"))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        part = {"little": "<", "big": ">"}[self.byte_order] + REAL_FORMATS[self.format.lstrip("c")]
+        return np.dtype([("real", part), ("imag", part)] if self.is_complex else part)
+
+    def numbers(self, stored: Array) -> Array:
+        """Samples of ``self.dtype`` as real or complex numbers."""
+        if not self.is_complex:
+            return stored
+        samples = np.empty(stored.shape, np.result_type(stored["real"].dtype, np.complex64))
+        samples.real, samples.imag = stored["real"], stored["imag"]
+        return samples
+
+
+class PartialVector(FileError):
+    """Raw samples that end inside a vector. ``remedy`` is what helps if nothing more is known."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause}; {remedy}")
+        self.cause = cause
+
+
+@dataclass
+class Capture:
+    """The first bytes that were read, kept so that other ways to read them can be tried."""
+
+    type: SampleType
+    data: bytearray = field(default_factory=bytearray)
+    size: int = 0  # of all that has been read
+
+
+def sigmf_type(path: Path) -> SampleType:
+    """The type of the samples in a SigMF recording, from the metadata beside it."""
+    meta = path.with_suffix(SIGMF_META)
+    try:
+        recording = json.loads(meta.read_bytes())
+        fields = recording["global"]
+        datatype, channels = fields["core:datatype"], fields.get("core:num_channels", 1)
+        has_other_bytes = fields.get("core:trailing_bytes") or any(
+            capture.get("core:header_bytes") for capture in recording.get("captures", ())
+        )
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = "is missing" if isinstance(error, FileNotFoundError) else "cannot be read as SigMF"
+        raise FileError(
+            f"has no known type, as {meta.name} {cause}; pass --input-format"
+        ) from error
+    match = re.fullmatch(r"r?(c?(?:f32|f64|i16|i32|i8))(?:_([lb])e)?", str(datatype))
+    if not match:
+        raise FileError(f"has samples of type {datatype!s:.20}; convert them to cf32_le or rf32_le")
+    if channels != 1 or has_other_bytes:
+        raise FileError("holds several channels, or more than samples; export one channel alone")
+    return SampleType(match[1], "big" if match[2] == "b" else "little")
+
+
+def _check_whole_rows(size: int, width: int, type: SampleType, options: ReadOptions) -> None:
+    row_bytes = width * type.dtype.itemsize
+    if size % row_bytes == 0 or options.drop_partial:
+        return
+    spare, odd_bytes = divmod(size % row_bytes, type.dtype.itemsize)
+    remedy = "if the last one was cut short, pass --drop-partial"
+    if options.columns:
+        remedy = "check --input-format"
+    elif not odd_bytes:
+        skip = spare + (options.skip_samples or 0)
+        remedy += f"; if the first one starts late, --skip-samples {skip}"
+    raise PartialVector(
+        f"is truncated, or misread: its {plural(size, 'byte')} are not a whole number of vectors "
+        f"of {width} {type.format} samples ({row_bytes} bytes each)",
+        remedy,
+    )
+
+
+def _skip(stream: IO[bytes], size: int) -> None:
+    while size > 0:
+        if not (data := stream.read(min(size, table.BLOCK_BYTES))):
+            raise FileError("ends within the samples that --skip-samples passes over")
+        size -= len(data)
+
+
+def _by_columns(
+    stream: IO[bytes], type: SampleType, width: int, options: ReadOptions
+) -> Iterator[Block]:
+    if options.drop_partial:
+        raise FileError("is read by --columns, so it has no last vector for --drop-partial to drop")
+    with seekable(stream) as file:
+        origin = file.tell()
+        size = file.seek(0, io.SEEK_END) - origin
+        file.seek(origin)
+        _check_whole_rows(size, width, type, options)
+        count = size // (width * type.dtype.itemsize)
+        for block in stored_columns(file, type.dtype, count, width):
+            yield block._replace(values=type.numbers(block.values))
+
+
+def read_raw(stream: Any, capture: Capture, reading: Reading) -> Iterator[Block]:
+    """Rows of samples, each passed on as soon as it has arrived."""
+    options, type, dtype = reading.options, capture.type, capture.type.dtype
+    width = reading.length or options.row_length
+    if width is None:
+        raise FileError("holds raw samples, which have no shape; give its row length as --users")
+    reading.check_length(width, None)
+    _skip(stream, (options.skip_samples or 0) * dtype.itemsize)
+    if options.columns:
+        yield from _by_columns(stream, type, width, options)
+        return
+    row_bytes, pending, done = width * dtype.itemsize, b"", 0
+    kept = max(KEPT_BYTES, min(KEPT_VECTORS * row_bytes, 64 * KEPT_BYTES))
+    while data := stream.read1(table.BLOCK_BYTES):
+        capture.data += data[: kept - len(capture.data)]
+        capture.size += len(data)
+        pending += data
+        if rows := len(pending) // row_bytes:
+            values = np.frombuffer(pending, dtype, rows * width).reshape(rows, width)
+            yield Block(type.numbers(values), range(done + 1, done + rows + 1))
+            pending, done = pending[rows * row_bytes :], done + rows
+    _check_whole_rows(done * row_bytes + len(pending), width, type, options)
