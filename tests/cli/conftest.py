@@ -1,8 +1,11 @@
+import re
 from typing import NamedTuple
 
 import pytest
 
 from udfast._cli import main
+
+FLAG_VALUE = r"\d[\w.,+-]*(?<![,.])|c?[fi]\d+|all|big|little|[bq]psk|comma|point|text|packed"
 
 
 class Result(NamedTuple):
@@ -21,6 +24,23 @@ def udfast_command(capsys):
         except SystemExit as stop:
             status = stop.code
         return Result(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def remedies(udfast_command):
+    """Runs a command that must complain, and then again with each set of flags that it names.
+
+    Returns the output of each of those runs, or its complaint if it still has one.
+    """
+
+    def run(*words):
+        complaint = udfast_command(*words).err
+        assert complaint.count("\n") == 1, complaint
+        offers = re.findall(rf"(?:--[a-z-]+(?: (?:{FLAG_VALUE}))? ?)+", complaint)
+        results = {offer.strip(): udfast_command(*words, *offer.split()) for offer in offers}
+        return {flags: result.err or result.out for flags, result in results.items()}
 
     return run
 

@@ -95,5 +95,6 @@ def test_info(udfast_command):
 
 
 def test_matrix_plot(udfast_command):
+    pytest.importorskip("matplotlib")
     assert udfast_command("matrix", "ternary:3", "--plot", "c.png") == (0, "", "")
     assert Path("c.png").read_bytes().startswith(b"\x89PNG")

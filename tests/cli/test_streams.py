@@ -6,14 +6,15 @@ import pickle
 import subprocess
 import sys
 import tracemalloc
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.io
-import scipy.sparse
 
 import udfast
+
+from support.tables import scipy
 
 CODE = udfast.ternary(2)
 COMMAND = [sys.executable, "-m", "udfast"]
@@ -24,6 +25,8 @@ SAVE = {
     "mat": lambda name, table: scipy.io.savemat(name, {"table": table, "note": "text"}),
     "f32": lambda name, table: table.astype("<f4").tofile(name),
 }
+EXTRA = pytest.mark.skipif(not find_spec("scipy"), reason="it needs SciPy")
+SUFFIXES = [pytest.param(suffix, marks=[EXTRA] * (suffix == "mat")) for suffix in SAVE]
 LOAD = {
     "csv": lambda name: np.loadtxt(name, delimiter=","),
     "tsv": lambda name: np.loadtxt(name, delimiter="\t"),
@@ -54,12 +57,26 @@ def rows(text):
 
 @pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("columns", [False, True])
-@pytest.mark.parametrize("suffix", SAVE)
+@pytest.mark.parametrize("suffix", SUFFIXES)
 def test_decode_reads_and_writes_each_format(udfast_command, x, y, suffix, columns):
     SAVE[suffix](f"y.{suffix}", y.T.copy() if columns else y)
     flags = ["-o", f"x.{suffix}", *["--columns"] * columns]
     assert udfast_command("decode", "ternary:2", f"y.{suffix}", *flags) == (0, "", "")
     np.testing.assert_array_equal(LOAD[suffix](f"x.{suffix}"), x)
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_output_in_columns(udfast_command, x, y, suffix):
+    np.save("y.npy", y)
+    flags = ["-o", f"x.{suffix}", "--output-columns"]
+    assert udfast_command("decode", "ternary:2", "y.npy", *flags) == (0, "", "")
+    np.testing.assert_array_equal(LOAD[suffix](f"x.{suffix}").reshape(CODE.users, -1), x.T)
+
+
+def test_samples_are_never_rounded_to_integers(refusal):
+    assert "int16 cannot hold" in refusal("encode", "[1]", "[1]", "--amplitude", 0.5, "-o", "y.i16")
+    assert "cannot write" in refusal("encode", "[1]", "[1]", "-o", "y.cfile")
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -79,7 +96,7 @@ def test_npy_layouts(udfast_command, x, y, arrange, flags):
     )
 
 
-@pytest.mark.parametrize("format", ["text", "npy", "mat", "f32"])
+@pytest.mark.parametrize("format", ["text", "npy", pytest.param("mat", marks=EXTRA), "f32"])
 def test_encode_pipes_into_decode(x, format):
     words = "".join(" ".join(map(str, row)) + "\n" for row in udfast.to_bits(x)).encode()
     encode = [
@@ -110,7 +127,6 @@ def test_raw_samples_are_answered_as_they_arrive(x, y):
     assert "standard input is truncated" in complaint
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe as another error")
 def test_a_closed_pipe_ends_quietly():
     pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([*COMMAND, "matrix", "ternary:9"], **pipes) as process:
@@ -131,7 +147,7 @@ def test_decode_options_match_the_library(udfast_command, y):
         np.testing.assert_array_equal(rows(result.out), expected)
 
 
-@pytest.mark.parametrize("suffix", SAVE)
+@pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_matrix_survives_each_format(udfast_command, suffix):
     udfast_command("matrix", "ternary:3", "-o", f"c.{suffix}")
     result = udfast_command("matrix", f"c.{suffix}", *["--users", 17] * (suffix == "f32"))
@@ -181,7 +197,7 @@ def test_bad_values_are_located(refusal, x, y):
 
 
 @pytest.mark.usefixtures("small_blocks")
-@pytest.mark.parametrize("suffix", SAVE)
+@pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_failure_leaves_the_old_output(refusal, y, suffix):
     y[-1, 0] = np.inf
     np.save("y.npy", y)

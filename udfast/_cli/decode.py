@@ -54,7 +54,7 @@ def _check_finite(block: Block) -> None:
     block.refuse(~np.isfinite(block.values), "chips must be finite")
 
 
-def _signature(
+def signature_of(
     code: Code,
     amplitude: float | Floats,
     noise_var: float | None,
@@ -97,7 +97,9 @@ def run(args: argparse.Namespace) -> int:
 
     decode(np.empty((0, code.chips)))  # bad flags fail now, not after the wait for a pipe
     variable = "llr" if args.llr else "bits" if args.bits else "x"
-    signature = _signature(code, _checks.amplitudes(args.amplitude, code.users), noise_var, nearest)
+    signature = signature_of(
+        code, _checks.amplitudes(args.amplitude, code.users), noise_var, nearest
+    )
     transposed = codes.if_from_file(args.code, code.users)
     chips = Vectors(code.chips, "chips", _check_finite, signature, transposed)
     streams.convert(args, chips, decode, variable)

@@ -85,8 +85,12 @@ def find_separator(rows: Sequence[Line], decimal: str | None) -> str | None:
 
 
 def _mark(rows: Sequence[Line], separator: str | None) -> str | None:
+    if not any(re.search('[."]' if separator == "," else "[.,]", row.text) for row in rows):
+        return None
     cells = [(row.number, cell) for row in rows for cell in split(row.text, separator) if cell]
-    marked = [(n, cell) for n, cell in cells if NUMBER.fullmatch(cell) and re.search("[.,]", cell)]
+    marked = [
+        (n, cell) for n, cell in cells if ("." in cell or "," in cell) and NUMBER.fullmatch(cell)
+    ]
     if not marked:
         return None
     number, cell = marked[0]

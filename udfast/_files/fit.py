@@ -212,7 +212,7 @@ class FitCheck:
         enough = SUGGESTIVE if is_shift and self._mends_end(guess, given, ended) else CONVINCING
         if new.total - old.total < enough or not (is_random or new.gain == 1):
             return False
-        if new.on_grid - 2 * old.on_grid > enough:
+        if new.on_grid - old.on_grid * (1 if new.gain == 1 else 2) > enough:
             return True
         if not is_random or len(new.by_sample) != len(old.by_sample):
             return False
@@ -250,6 +250,7 @@ class FitCheck:
             if guess.type != given.type:
                 order = "big-endian " * (guess.type.byte_order == "big")
                 signs.append(f"hold {order}{guess.type.format} samples")
+            if guess.type.format != given.type.format:
                 flags.append(f"--input-format {guess.type.format}")
             if guess.type.byte_order != given.type.byte_order:
                 flags.append(f"--byte-order {guess.type.byte_order}")

@@ -108,8 +108,8 @@ def _ascends_evenly(cells: Sequence[str]) -> bool:
 def column_flag(rows: Sequence[Line], dialect: Dialect, reading: Reading) -> str:
     """What a remedy must add if the rows are numbered."""
     cells, indent = _cells(rows, dialect)
-    is_numbered = reading.options.skip_columns is None and _counts([row[0] for row in cells])
-    return f", with --skip-columns {indent + 1} if the first column numbers the rows" * is_numbered
+    is_numbered = reading.options.skip_columns is None and _counts([row[0] for row in cells], 1)
+    return f" --skip-columns {indent + 1}" * (is_numbered and dialect.width > 1)
 
 
 def check_labels(

@@ -1,10 +1,11 @@
 """Rows with a character for each entry: signs, as in ``+-0+``, or bits, as in ``0101``."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-from udfast._files.dialect import is_numeric
-from udfast._files.lines import Line
+from udfast._files.dialect import LONG_LINE, SAMPLE_ROWS, is_numeric
+from udfast._files.lines import Line, look_ahead
+from udfast._files.parser import check_long_lines
 from udfast._files.table import FileError, Reading
 
 SIGNS, BITS, ANY = "+-0", "01", "+-0123456789"  # the alphabets
@@ -44,8 +45,14 @@ def are_bits(sample: Sequence[Line], reading: Reading, may_be_numbers: bool) -> 
     return reading.is_matrix or (reading.length != 1 and not reading.options.columns)
 
 
+def _without_gaps(text: str) -> str:
+    for gap in GAPS:
+        text = text.replace(gap, "")
+    return text
+
+
 def unpacked(
-    headings: Sequence[Line], lines: Iterable[Line], alphabet: str, reading: Reading
+    headings: Sequence[Line], lines: Iterator[Line], alphabet: str, reading: Reading
 ) -> Iterator[Line]:
     """The same rows as numbers with spaces between."""
     for heading in headings:
@@ -54,9 +61,11 @@ def unpacked(
                 f"line {heading.number}: this seems a damaged row; if it is a title, "
                 f"start it with # or pass --skip-lines {heading.number}"
             )
+    sample, lines = look_ahead(lines, SAMPLE_ROWS)
+    if sample:
+        check_long_lines(sample, len(_without_gaps(sample[0].text)), reading)
     for position, (number, text) in enumerate(lines):
-        for gap in GAPS:
-            text = text.replace(gap, "")
+        text = _without_gaps(text)
         if wrong := re.search(f"[^{re.escape(alphabet)}]", text):
             raise FileError(
                 f"line {number}: value {wrong.start() + 1} is {wrong[0]!r}, "
@@ -67,6 +76,6 @@ def unpacked(
                 f"line {number}: this row may just underline the title; pass --skip-lines "
                 f"{number} if so, or --skip-lines {number - 1} if it is data"
             )
-        if len(text) > 2**20 and not reading.options.columns:
+        if len(text) > LONG_LINE and not reading.options.columns:
             reading.check_length(len(text), None, number)
         yield Line(number, " ".join(text).replace("+", "1").replace("-", "-1"))

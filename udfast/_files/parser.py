@@ -9,9 +9,9 @@ from decimal import Decimal
 import numpy as np
 
 from udfast._files import dialect as dialects
-from udfast._files.dialect import LONG_LINE, NUMBER, Dialect
-from udfast._files.lines import ABRIDGED, Line, look_ahead, take
-from udfast._files.table import Block, FileError, plural, rows_per_block
+from udfast._files.dialect import LONG_LINE, NUMBER, SAMPLE_ROWS, Dialect
+from udfast._files.lines import ABRIDGED, MAX_LINE_BYTES, Line, look_ahead, take
+from udfast._files.table import Block, FileError, Reading, WrongLength, plural, rows_per_block
 from udfast._types import Array
 
 BATCH_CHARACTERS = 2**22
@@ -23,7 +23,10 @@ def not_a_number(line: Line, column: int, cell: str) -> FileError:
     if not cell:
         cause = "is empty"
     elif re.fullmatch(r"[-+(]?[\d.][-+\d.eE ]*[ij]\)?", cell):
-        cause = f"is {cell:.40}, which is complex; save the real part"
+        cause = (
+            f"is {cell:.40}, which is complex; for a code, stack its real and imaginary parts as "
+            "separate chips, and for received samples, save them as .mat or .npy"
+        )
     elif (
         ";" in line.text
         and dialects.is_numeric(cell[:ABRIDGED])
@@ -128,6 +131,18 @@ class Parser:
                 return whole
             raise FileError(f"line {line.number}: value {column + 1} is {cell:.40}, not an integer")
         return value
+
+
+def check_long_lines(sample: Sequence[Line], width: int, reading: Reading) -> None:
+    """Refuses them before the work of parsing, if their length or their number is wrong."""
+    if len(sample[0].text) <= LONG_LINE:
+        return
+    characters = sum(len(line.text) for line in sample)
+    height = len(sample) if len(sample) < SAMPLE_ROWS and characters <= MAX_LINE_BYTES else None
+    if not reading.options.columns:
+        reading.check_length(width, height, sample[0].number)
+    elif height is not None and height != reading.length:
+        raise WrongLength(height, width)
 
 
 def spaced_rows(lines: Iterator[Line], width: int, exact: bool) -> Iterator[Block]:

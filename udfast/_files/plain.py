@@ -6,10 +6,10 @@ from itertools import chain
 
 from udfast._files import dialect as dialects
 from udfast._files import labels, several
-from udfast._files.dialect import LONG_LINE, NUMBER, SAMPLE_ROWS, Dialect
-from udfast._files.lines import MAX_LINE_BYTES, Line, abridged, look_ahead
-from udfast._files.parser import Parser, not_a_number, whole_numbers
-from udfast._files.table import Block, FileError, Reading, WrongLength
+from udfast._files.dialect import NUMBER, SAMPLE_ROWS, Dialect
+from udfast._files.lines import Line, abridged, look_ahead
+from udfast._files.parser import Parser, check_long_lines, not_a_number, whole_numbers
+from udfast._files.table import Block, FileError, Reading
 
 MAX_HEADINGS = 100
 
@@ -81,9 +81,11 @@ def _check_headings(
             try:
                 parser.parse_row(line)
             except FileError as error:
+                skip = f"--skip-lines {line.number}"
+                numbered = f"{skip}{column_flag} if the first column numbers the rows, and else "
                 raise FileError(
                     f"{error}; if that line is a title, start it with # "
-                    f"or pass --skip-lines {line.number}{column_flag}"
+                    f"or pass {numbered * bool(column_flag)}{skip}"
                 ) from None
             raise FileError(f"line {line.number}: this row is written unlike those below it")
 
@@ -102,6 +104,8 @@ def _with_size_checked(
             f"table, {height}x{width}; if that line is a title, pass --skip-lines {size.number}"
         )
     numbers = whole_numbers(first) if first and height > (1 if reading.is_matrix else 2) else None
+    if numbers == [1, 2]:  # which has been questioned as numbering the columns
+        return
     if first and numbers and len(numbers) == width and labels.is_size(numbers, height - 1, width):
         remedy = f"pass --skip-lines {first.number} if so"
         if width == 3:
@@ -150,21 +154,10 @@ def read_rows(
             labels.check_header(header, sample[0], dialect)
         if reading.is_matrix and options.format is None:
             labels.check_notation(starts, dialect, reading)
-    if len(sample[0].text) > LONG_LINE:
-        _check_long_lines(sample, dialect.width, reading)
+    check_long_lines(sample, dialect.width, reading)
 
     blocks = parser.blocks(lines)
     if not may_have_gaps:
         blocks = several.watched(_with_choice_offered(blocks, reading), sample, reading)
     first = sample[0] if may_have_labels and options.skip_lines is None else None
     yield from _with_size_checked(blocks, size, first, reading)
-
-
-def _check_long_lines(sample: Sequence[Line], width: int, reading: Reading) -> None:
-    """Refuses them before the work of parsing, if their length or their number is wrong."""
-    characters = sum(len(line.text) for line in sample)
-    height = len(sample) if len(sample) < SAMPLE_ROWS and characters <= MAX_LINE_BYTES else None
-    if not reading.options.columns:
-        reading.check_length(width, height, sample[0].number)
-    elif height is not None and height != reading.length:
-        raise WrongLength(height, width)

@@ -212,6 +212,7 @@ def _whole_matrix(pieces: Pieces) -> Matrix | SparseRows:
     parts, height = [], 0
     for piece in pieces:
         if isinstance(piece, Entries) and all(piece.shape):
+            piece = sparse.with_fractions_summed(piece)
             rows = sparse.to_sparse_rows(piece._replace(values=_integers(piece)))
             is_small = piece.shape[0] * piece.shape[1] <= table.MAX_DENSE_ENTRIES
             return rows.dense() if is_small else rows

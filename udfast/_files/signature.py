@@ -153,5 +153,6 @@ def seem_random(rows: Floats) -> bool:
     """False where a word prevails, with or without its negative, as in pilots or padding."""
     squares = (rows**2).mean(axis=0)
     bias = len(rows) * (rows.mean(axis=0) ** 2).sum() / squares.sum()
-    strongest = rows[:, np.argmax(squares)] ** 2 / squares.max()
-    return bool(bias < 8 and (len(rows) < 8 or strongest.var() > 0.4))
+    strongest = rows[:, np.argmax(squares)] / np.sqrt(squares.max())
+    is_centred = bias < 8 and len(rows) * strongest.mean() ** 2 < 12
+    return bool(is_centred and (len(rows) < 8 or np.var(strongest**2) > 0.4))

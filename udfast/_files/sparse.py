@@ -28,11 +28,11 @@ def from_scipy(matrix: Any) -> Entries:
             matrix.check_format(full_check=True)
             if (np.diff(matrix.indptr) < 0).any():  # which it leaves unchecked if it has no entries
                 raise ValueError("its index pointers descend")
-        listed = matrix.tocoo()
+        rows = matrix.tocsr()
+        rows.sum_duplicates()  # in their own type: True + True is True
+        listed = rows.tocoo()
     except (ValueError, TypeError) as error:
         raise FileError(f"is damaged: {error}") from error
-    if listed.dtype.kind == "b":  # True + True is True
-        listed.sum_duplicates()
     return Entries(listed.row, listed.col, listed.data, listed.shape)
 
 
@@ -59,6 +59,15 @@ def check_count(found: int, announced: int, unit: str = "entries") -> None:
 
 def oriented(entries: Entries, reading: Reading) -> Entries:
     return entries.transposed() if reading.options.columns else entries
+
+
+def with_fractions_summed(entries: Entries) -> Entries:
+    """Fractions at one place may add up to an integer."""
+    rows, columns, values, shape = entries
+    if values.dtype.kind != "f" or np.array_equal(np.rint(values), values):
+        return entries
+    places, groups = np.unique(rows.astype(np.int64) * shape[1] + columns, return_inverse=True)
+    return Entries(places // shape[1], places % shape[1], np.bincount(groups, values), shape)
 
 
 def _sums(values: Array, firsts: Array) -> Array:
