@@ -26,6 +26,7 @@ def test_ber_needs_no_flags(udfast_command):
 
 
 def test_ber_saves_what_simulate_finds(udfast_command):
+    pytest.importorskip("matplotlib")
     flags = "-m fda,ml --ebn0 5:7 --seed 3 --csv all.csv --plot all.svg --checkpoint run.json"
     assert udfast_command("ber", "ternary:2", "mashayekhi:2", *flags.split()).status == 0
     expected = [
@@ -72,6 +73,8 @@ def test_ranges(udfast_command, words, points):
     ],
 )
 def test_bad_commands(refusal, command, message):
+    if "--plot" in command:
+        pytest.importorskip("matplotlib")
     assert message in refusal(*command.split())
     assert os.listdir() == []
 
@@ -95,6 +98,7 @@ def test_info(udfast_command):
 
 
 def test_matrix_plot(udfast_command):
+    pytest.importorskip("matplotlib")
     pytest.importorskip("matplotlib")
     assert udfast_command("matrix", "ternary:3", "--plot", "c.png") == (0, "", "")
     assert Path("c.png").read_bytes().startswith(b"\x89PNG")
