@@ -367,9 +367,9 @@ cdef void trace(const Work* work, int lane, int h, int n, int8_t* x) noexcept no
 cdef void guess_budget(Work* work, bint soft, bint summing) noexcept nogil:
     """A little more than nearly all vectors need. A wrong guess costs only time."""
     cdef double steps = (0.1 if summing else 0.4) * work.blocks + (7.5 if soft else 3)
-    cdef double nats = 3 * work.blocks + NEGLIGIBLE_NATS + 6 if summing else 10 * soft
+    cdef double nats = 4 * work.blocks + NEGLIGIBLE_NATS + 4 if summing else 10 * soft
     if work.priors:
-        nats += 2 * work.blocks + 4
+        nats += work.blocks + 6
     work.budget = add(affine(work.inputs.usual_weight, steps, nats), work.inputs.greatest_prior)
 
 
@@ -453,11 +453,11 @@ cdef void copy_llrs(const Work* work, int lanes, const int64_t* rows, double* ll
                     row[user] = lane_of(work.llrs + user, lane)
 
 
-cdef inline void prefetch_row(const double* row, int users) noexcept nogil:
+cdef inline void prefetch_row(const double* rows, int64_t offset, int users) noexcept nogil:
     """Only its start, after which the processor follows by itself."""
     cdef int line
     for line in range(min(users // 8 + 1, 8)):
-        prefetch(<size_t>row + 64 * line)
+        prefetch(<size_t>rows + <size_t>offset * sizeof(double) + 64 * line)
 
 
 cdef int settle_llrs(
@@ -490,7 +490,9 @@ cdef int llr(
         centre_windows(plan, &work.inputs, work.blocks, work.windows)
     cdef int lane, plain
     for lane in range(count):
-        prefetch_row(llrs + rows[lane] * plan.users, plan.users)
+        prefetch_row(llrs, rows[lane] * plan.users, plan.users)
+        if batch.prior:  # for the next call
+            prefetch_row(batch.prior, (rows[lane] + count) * batch.prior_strides[0], plan.users)
     cdef int waiting = (1 << count) - 1 & ~work.inputs.extreme
     if maxlog:
         waiting = settle_llrs(&work, waiting, rows, llrs, <Cost*>work.pool)
