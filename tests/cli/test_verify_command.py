@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import udfast
+
 from support.puzzles import random_ternary
 
 
@@ -57,6 +59,20 @@ def test_a_large_built_in_code_needs_no_scipy():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stdout.count("16384x36863")) == (0, 2), done.stderr
+
+
+def test_a_large_sparse_file_is_refuted(udfast_command):
+    sparse = pytest.importorskip("scipy.sparse")
+    matrix = udfast.ternary(13).to_sparse()
+    matrix = sparse.hstack([matrix, matrix[:, [0]] - matrix[:, [9]] + matrix[:, [20]]], "csr")
+    sparse.save_npz("code.npz", matrix)
+    result = udfast_command("verify", "code.npz")
+    first, second, chips = (
+        np.array(line.split(":")[1].split(","), int) for line in result.out.splitlines()[1:]
+    )
+    assert result.status == 1
+    assert (first != second).any()
+    assert (matrix @ first).tolist() == (matrix @ second).tolist() == chips.tolist()
 
 
 @pytest.mark.parametrize("error", [RuntimeError, MemoryError, KeyError, OverflowError])
