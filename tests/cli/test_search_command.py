@@ -18,6 +18,12 @@ def test_a_saved_find_verifies(udfast_command):
     assert udfast_command("verify", "found.npy").status == 0
 
 
+def test_chips_as_columns(udfast_command):
+    out = udfast_command("search", 4, 8, "--seed", 1, "--output-columns").out
+    matrix = np.loadtxt(out.splitlines(), delimiter=",")
+    assert np.array_equal(matrix.T, udfast.find_code(4, 8, seed=1).matrix)
+
+
 def test_running_out_of_time(udfast_command):
     status, out, err = udfast_command("search", 4, 9, "--timeout", 0.01)
     assert (status, out) == (3, "")

@@ -7,7 +7,7 @@ from typing import Any
 from udfast._cli import options
 from udfast._design.alphabets import ALPHABETS
 from udfast._design.search import RandomSearch
-from udfast._files.write import write_rows
+from udfast._files.write import write_matrix
 
 FOUND, OUT_OF_TIME = 0, 3
 
@@ -30,7 +30,7 @@ def add_parser(subparsers: Any) -> None:
         action=argparse.BooleanOptionalAction,
         help="show the moves and the most users so far (default: on a terminal)",
     )
-    options.add_output_flags(parser)
+    options.add_output_flags(parser, matrix=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -48,5 +48,5 @@ def run(args: argparse.Namespace) -> int:
         return OUT_OF_TIME
     # First, so that the seed can repeat the find should the matrix fail to be written.
     print(f"found and verified a UD {size} in {effort}", file=sys.stderr)
-    write_rows(args.output, [code.matrix], "C", args.output_format)
+    write_matrix(args.output, code.matrix, args.output_format, args.output_columns)
     return FOUND
