@@ -16,6 +16,7 @@ ctypedef int (*DecodeBatch)(
 
 cdef const double* strided(const double[:, :] values, int64_t* strides) noexcept:
     if values is None:
+        strides[0] = strides[1] = 0
         return NULL
     strides[0] = values.strides[0] // <Py_ssize_t>sizeof(double)
     strides[1] = values.strides[1] // <Py_ssize_t>sizeof(double)
