@@ -133,6 +133,12 @@ def test_mean_squares_show_through_noise(udfast_command, rng, fault, flag):
     )
 
 
+def test_a_sample_that_is_not_finite_leads_to_its_type(remedies, rng):
+    x, y = received(udfast.ternary(10), rng, 3, 0.1)
+    assert not np.isfinite(y.view(np.float32)[0]).all()
+    assert remedies("decode", "ternary:10", raw(y, "<f8")) == {"--input-format f64": joined(x, ",")}
+
+
 def test_misfits_in_a_table(udfast_command, remedies, rng):
     x, y = received(udfast.ternary(4), rng, 200, 0.1)
     np.savetxt("y.txt", 3 * y)

@@ -16,6 +16,8 @@ def test_the_matrix_goes_to_standard_output_and_the_seed_repeats_it(udfast_comma
 def test_a_saved_find_verifies(udfast_command):
     assert udfast_command("search", 4, 8, "-o", "found.npy").status == 0
     assert udfast_command("verify", "found.npy").status == 0
+    assert udfast_command("search", 4, 8, "-o", "found.mtx", "--output-columns").status == 0
+    assert udfast_command("verify", "found.mtx", "--columns").out.startswith("UD: the 4x8")
 
 
 def test_chips_as_columns(udfast_command):
@@ -32,4 +34,5 @@ def test_running_out_of_time(udfast_command):
 
 def test_refusals_come_before_the_search(refusal):
     assert "no folder" in refusal("search", 6, 16, "-o", "missing/found.csv")
+    assert "cannot write" in refusal("search", 6, 16, "-o", "found.xlsx")
     assert "never end" in refusal("search", 4, 9)

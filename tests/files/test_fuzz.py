@@ -36,7 +36,7 @@ SEEDS = [
     b"0101\n0011\n",
 ]
 TOKENS = [
-    *"0123-+.,;\t\n\r e[]{}()\"#%x&=:\\'_\u2212\u0663\u00b2\x0c\x1a",
+    *"0123-+.,;\t\n\r e[]{}()\"#%x&=:\\'_\u2212\u0663\u00b2\x0c\x1a\u2028",
     *("\\\\", "...", "1e308", "9" * 20, "nan", "\n\n", "\\begin{array}", "\\end{array}", "u1"),
     *("# name: a\n# type: ", "cell\n", "matrix\n", "# rows: 1\n", "# columns: 2\n", "diagonal "),
     *("%%MatrixMarket matrix ", "coordinate real symmetric\n", "array integer general\n"),

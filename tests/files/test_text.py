@@ -119,6 +119,8 @@ def test_a_damaged_row_is_never_skipped(row, position, separator):
     ("text", "message"),
     [
         ("", "holds no numbers"),
+        ("\v", "holds no numbers"),
+        ("\u2028", "line 1: value 1 is empty"),
         ("y2,y1,y3\n4,5,6\n", "line 1: the headings are out of order"),
         ("a,b,c,d\n4,5,6,\n", "line 1: 4 columns have a heading, but only 3 have values"),
         ("####,2,3\n4,5,6\n", "line 1: value 1 is '####'"),

@@ -7,7 +7,7 @@ from typing import Any
 from udfast._cli import options
 from udfast._design.alphabets import ALPHABETS
 from udfast._design.search import RandomSearch
-from udfast._files.write import write_matrix
+from udfast._files.write import matrix_format, write_matrix
 
 FOUND, OUT_OF_TIME = 0, 3
 
@@ -37,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
     search = RandomSearch(args.chips, args.users, args.alphabet, args.seed)
     if args.output != "-":
         options.check_writable(args.output)
+    format = args.output_format or matrix_format(args.output)
     code = search.find(args.timeout, args.threads, args.progress)
     size = f"{search.chips}x{search.users} {search.alphabet} code"
     effort = f"{search.moves:,} move{'s' * (search.moves != 1)} from seed {search.seed}"
@@ -48,5 +49,5 @@ def run(args: argparse.Namespace) -> int:
         return OUT_OF_TIME
     # First, so that the seed can repeat the find should the matrix fail to be written.
     print(f"found and verified a UD {size} in {effort}", file=sys.stderr)
-    write_matrix(args.output, code.matrix, args.output_format, args.output_columns)
+    write_matrix(args.output, code.matrix, format, args.output_columns)
     return FOUND

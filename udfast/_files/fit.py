@@ -67,6 +67,10 @@ class FitCheck:
         self._count += len(values)
 
     @property
+    def has_begun(self) -> bool:
+        return self._count > 0
+
+    @property
     def has_enough(self) -> bool:
         return self._count > self._wanted
 
@@ -169,7 +173,8 @@ class FitCheck:
         if type and type.part.dtype.kind == "i":
             enough = min(enough // 4, CONVINCING)
         if capture and type not in types and (given.fit.on_grid < enough or is_off_scale):
-            better = guesses
+            # With not one whole vector of another type at hand, only the type can be named.
+            better = guesses or [given._replace(type=other) for other in types[:1]]
         elif is_off_scale:
             better = [guess for guess in guesses if guess.fit.gain != 1]
         else:

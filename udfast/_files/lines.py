@@ -12,7 +12,7 @@ from udfast._files.table import FileError
 CHUNK_BYTES = 2**16
 MAX_LINE_BYTES = 2**26
 ABRIDGED = 2**13  # so many characters of a line are enough to tell what it is
-BLANK = ' \t\f,;"\x1a'
+BLANK = ' \t\f\v,;"\x1a'
 MARGIN = re.compile(f"[{BLANK}]*")
 BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark starts like UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",

@@ -143,6 +143,8 @@ def read_rows(
     if not sample:
         return
     dialect, starts = dialects.detect(sample, options.decimal), list(map(abridged, sample))
+    if dialect.width < 1:
+        raise not_a_number(sample[0], 0, "")
     parser = Parser(dialect, sample[0].number, reading.is_matrix)
     may_have_labels &= size is None
     column_flag = labels.column_flag(starts, dialect, reading) if may_have_labels else ""

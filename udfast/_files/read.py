@@ -6,7 +6,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -166,8 +166,9 @@ def read_vectors(name: str, vectors: Vectors, options: ReadOptions) -> Iterator[
     with source.opened() as stream:
         pieces, capture = read_pieces(stream, source.path, reading)
         fit = FitCheck(vectors.signature, capture, options) if vectors.signature else None
+        blocks = _right_length(pieces, reading)
         try:
-            for stored in _right_length(pieces, reading):
+            for stored in blocks:
                 block = _real(stored, vectors, options)
                 if fit:
                     fit.add(stored.values)
@@ -180,8 +181,13 @@ def read_vectors(name: str, vectors: Vectors, options: ReadOptions) -> Iterator[
         except WrongLength as wrong:
             raise _explained(wrong, vectors, reading) from None
         except FileError as error:
-            ended = isinstance(error, PartialVector)
-            if not (capture and fit and (findings := fit.findings(ended=ended))):
+            if not (capture and fit and fit.has_begun):
+                raise
+            with suppress(FileError):  # a misread sample is often not finite; more tell the type
+                while not fit.has_enough and (more := next(blocks, None)):
+                    fit.add(more.values)
+            ended = isinstance(error, PartialVector) or not fit.has_enough
+            if not (findings := fit.findings(ended=ended)):
                 raise
             cause = error.cause if isinstance(error, PartialVector) else error
             raise FileError(f"{cause}; it {findings[0]}") from None

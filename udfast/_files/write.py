@@ -106,6 +106,10 @@ def _format_of(path: str, formats: tuple[str, ...]) -> str:
     return format
 
 
+def matrix_format(path: str) -> str:
+    return _format_of(path, (*FORMATS, *SPARSE_FORMATS))
+
+
 def _opened(path: str, format: str) -> AbstractContextManager[IO[bytes]]:
     if path != "-":
         return atomic_write(path)
@@ -178,7 +182,7 @@ def write_matrix(
     path: str, matrix: Matrix | SparseRows, format: str | None, columns: bool = False
 ) -> None:
     """Like ``write_rows``, and also in the sparse formats. A .mat is sparse only if it must be."""
-    format = format or _format_of(path, (*FORMATS, *SPARSE_FORMATS))
+    format = format or matrix_format(path)
     rows = matrix if isinstance(matrix, SparseRows) else SparseRows.from_dense(matrix)
     rows = rows.transposed() if columns else rows
     height, width = rows.shape

@@ -14,6 +14,7 @@ import numpy as np
 
 from udfast._files import matlab
 from udfast._files.lines import text_encoding
+from udfast._files.table import FileError
 from udfast._simulation.arguments import MAX_SEED_DIGITS
 from udfast._simulation.curve import ARRAY_TYPES, Curve, _unpickle
 from udfast._simulation.text import unescape_formula
@@ -159,11 +160,10 @@ def _from_csv(contents: bytes, encoding: str) -> Iterator[Curve]:
 
 
 def _from_mat(contents: bytes) -> Iterator[Curve]:
-    load = matlab.scipy_io().loadmat
     try:
-        structs = load(io.BytesIO(contents), variable_names=[MAT_VARIABLE]).get(MAT_VARIABLE)
-    except Exception as error:  # SciPy reports damage through many types
-        raise ValueError(f"it is damaged, or not in MATLAB's -v7 format ({error!s:.80})") from error
+        structs = matlab.load_variables(io.BytesIO(contents), [MAT_VARIABLE]).get(MAT_VARIABLE)
+    except FileError as error:
+        raise ValueError(f"it is damaged, or not in MATLAB's -v7 format: it {error}") from error
     if not isinstance(structs, np.ndarray) or "format" not in (structs.dtype.names or ()):
         raise ValueError(f"it has no variable {MAT_VARIABLE} as udfast writes it")
     for struct in structs.flat:
