@@ -123,6 +123,10 @@ def test_faults_in_a_notation_are_named(refusal, contents, message):
             "1,1,1,1\n2,1,0,-1\n",
             {"--skip-columns 1": SMALLEST, "--skip-columns 0": "1,1,1,1\n2,1,0,-1\n"},
         ),
+        (",user 1,user 2,user 3\nchip 1,1,1,1\nchip 2,1,0,-1\n", {"--skip-columns 1": SMALLEST}),
+        ("C(:,:,1) =\n\n1 0 1\n0 1 1\n\nC(:,:,2) =\n\n1 1 1\n1 0 -1\n", {"--table 1": COLLIDING}),
+        ("1 0 1\n0 1 1\n\n1 1\n1 -1\n", {"--table 1": COLLIDING}),
+        ("1 0 1\n0 1 1\n1 1\n", {}),
         ("a,1,1,1\nb,1,0,-1\n", {"--skip-columns 1": SMALLEST}),
         (
             "# code 1\n1 0 1\n0 1 1\n\n# code 2\n1 1 1\n1 0 -1\n",
@@ -170,6 +174,15 @@ def test_numbering_is_never_taken_for_data(
         assert udfast_command("matrix", "code.txt") == (0, expected, "")
     elif top != "none" or len(matrix) > 1:  # a lone number counts nothing
         assert next(iter(remedies("matrix", "code.txt").values())) == expected
+
+
+@pytest.mark.parametrize(
+    ("contents", "flag"),
+    [(SMALLEST + "1,2,3\n", "--skip-lines"), ("1,1,1\n1,-1,2\n-1,0,3\n", "--skip-columns")],
+)
+def test_numbering_below_or_on_the_right_is_questioned(udfast_command, contents, flag):
+    assert "may just number" in udfast_command("matrix", saved(contents)).err
+    assert udfast_command("matrix", "code.txt", flag, 0) == (0, contents, "")
 
 
 def test_any_of_several_tables_can_be_chosen(udfast_command, refusal):

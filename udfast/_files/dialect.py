@@ -119,6 +119,8 @@ def is_heading(text: str, dialect: Dialect) -> bool:
     """Whether a line above the table is surely a title or a header, and not a damaged row."""
     if not re.search(r"[^\W\d_]", text):
         return not text.strip("-=_*~+| \t") and bool(re.search("[-=_*~]{3}", text))  # a ruled line
+    if text.rstrip().endswith("="):  # as MATLAB displays a variable
+        return True
     cells = [cell for cell in split(text, dialect.separator) if cell]
     numbers = sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in cells)
     if len(cells) == dialect.width > 1 and (numbers or dialect.separator):

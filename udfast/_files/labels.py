@@ -7,7 +7,7 @@ from itertools import pairwise
 from udfast._files import dialect as dialects
 from udfast._files.dialect import NUMBER, Dialect
 from udfast._files.lines import ABRIDGED, Line
-from udfast._files.table import FileError, Reading, ReadOptions
+from udfast._files.table import Block, FileError, Reading, ReadOptions
 
 LABEL_HEADING = re.compile(r"index|idx|id|rows?|no\.?|nr\.?|chips?|unnamed: 0", re.I)
 
@@ -145,6 +145,15 @@ def check_labels(
         reading.doubt(
             f"line {number}: the last column may just number the rows; "
             "remove it if so, or pass --skip-columns 0 if it is data"
+        )
+
+
+def check_last_row(block: Block, first: int, reading: Reading) -> None:
+    row = block.values[-1]
+    if len(row) > 2 and row[0] in (0, 1) and (row[1:] - row[:-1] == 1).all():
+        reading.doubt(
+            f"line {block.numbers[-1]}: this row may just number the columns; remove it if so, "
+            f"or pass --skip-lines {first - 1} if it is data"
         )
 
 

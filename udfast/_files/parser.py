@@ -9,6 +9,7 @@ from decimal import Decimal
 import numpy as np
 
 from udfast._files import dialect as dialects
+from udfast._files import several
 from udfast._files.dialect import LONG_LINE, NUMBER, SAMPLE_ROWS, Dialect
 from udfast._files.lines import ABRIDGED, MAX_LINE_BYTES, Line, look_ahead, take
 from udfast._files.table import Block, FileError, Reading, WrongLength, plural, rows_per_block
@@ -58,15 +59,27 @@ class Parser:
     def __init__(self, dialect: Dialect, first: int, exact: bool) -> None:
         self._dialect, self._first, self._exact = dialect, first, exact
 
-    def blocks(self, lines: Iterator[Line]) -> Iterator[Block]:
+    def blocks(self, lines: Iterator[Line], *, may_be_several: bool = False) -> Iterator[Block]:
+        previous = self._first
         most = rows_per_block(8 * self._dialect.width + 256)
         while batch := take(lines, most, BATCH_CHARACTERS):
             numbers, texts = zip(*batch, strict=True)
             values = self._parse_plain(texts)
             if values is None:
-                rows = [self.parse_row(line) for line in batch]
+                rows = []
+                for line in batch:
+                    try:
+                        rows.append(self.parse_row(line))
+                    except FileError as error:
+                        if may_be_several and several.may_start_table(line, previous):
+                            raise FileError(
+                                f"{error} (if it holds several tables, {several.CHOICE})"
+                            ) from None
+                        raise
+                    previous = line.number
                 is_huge = self._exact and any(type(n) is int for row in rows for n in row)
                 values = np.array(rows, dtype=object if is_huge else np.float64)
+            previous = numbers[-1]
             yield Block(values, numbers, "line")
 
     def _parse_plain(self, texts: Sequence[str]) -> Array | None:

@@ -32,8 +32,11 @@ def without_columns(lines: Iterator[Line], count: int, decimal: str | None) -> I
 
 def _no_table(lines: Sequence[Line]) -> FileError:
     """Blames the line that comes nearest to being a row."""
-    line = max(lines, key=lambda line: len(NUMBER.findall(re.sub(r"[A-Za-z_]\w+", "", line.text))))
-    cells = dialects.split(line.text, dialects.find_separator([line], None)) or [""]
+    rows = [
+        (line, dialects.split(line.text, dialects.find_separator([line], None))) for line in lines
+    ]
+    line, cells = max(rows, key=lambda row: sum(bool(NUMBER.fullmatch(cell)) for cell in row[1]))
+    cells = cells or [""]
     wrong = [column for column, cell in enumerate(cells) if not NUMBER.fullmatch(cell)] or [0]
     hint = "; if the first column labels the rows, pass --skip-columns 1"
     return FileError(
@@ -98,6 +101,8 @@ def _with_size_checked(
     for block in blocks:
         height, width = height + len(block.values), block.values.shape[1]
         yield block
+    if first and reading.is_matrix and height > 1:
+        labels.check_last_row(block, first.number, reading)
     if size and not labels.is_size(whole_numbers(size) or [], height, width):
         raise FileError(
             f"line {size.number}: {size.text.strip()!r} is neither a whole row nor the size of the "
@@ -116,16 +121,6 @@ def _with_size_checked(
                 f"or pass --skip-lines {first.number - 1} if it is data",
                 grave=reading.is_matrix and width < 3 and height > 2,
             )
-
-
-def _with_choice_offered(blocks: Iterable[Block], reading: Reading) -> Iterator[Block]:
-    try:
-        yield from blocks
-    except FileError as error:
-        is_break = re.match(r"line \d+: (\d+ values?, but|value 1 is '[^\W\d]{2})", str(error))
-        if is_break and reading.options.table is None:
-            raise FileError(f"{error} (if it holds several tables, {several.CHOICE})") from None
-        raise
 
 
 def read_rows(
@@ -158,8 +153,8 @@ def read_rows(
             labels.check_notation(starts, dialect, reading)
     check_long_lines(sample, dialect.width, reading)
 
-    blocks = parser.blocks(lines)
+    blocks = parser.blocks(lines, may_be_several=not may_have_gaps and options.table is None)
     if not may_have_gaps:
-        blocks = several.watched(_with_choice_offered(blocks, reading), sample, reading)
+        blocks = several.watched(blocks, sample, reading)
     first = sample[0] if may_have_labels and options.skip_lines is None else None
     yield from _with_size_checked(blocks, size, first, reading)

@@ -23,7 +23,13 @@ def _is_title(line: Line) -> bool:
     """A line of words, and not a row with a damaged cell or a label."""
     words = [word for word in dialects.ANY_SEPARATOR.split(abridged(line).text) if word]
     numbers = sum(bool(dialects.NUMBER_LIKE.fullmatch(word)) for word in words)
-    return 2 * numbers <= len(words) and bool(re.match(r"\W*[^\W\d]", line.text))
+    is_wordy = 2 * numbers <= len(words) or words[-1] == "="  # as in ans(:,:,2) =
+    return is_wordy and bool(re.match(r"\W*[^\W\d]", line.text))
+
+
+def may_start_table(line: Line, previous: int) -> bool:
+    """``previous`` is the number of the last row."""
+    return line.number > previous + 1 or _is_title(line)
 
 
 def chosen_table(lines: Iterable[Line], wanted: int) -> Iterator[Line]:
