@@ -222,6 +222,12 @@ def test_the_examples_in_the_help_and_the_manual_run(octave, built):
     for name in ("udfast_matrix", "udfast_decode", "udfast_llr"):
         text = octave(f"help {name}")
         examples.append(re.search(r"Example:\n(.*?)See also", text, re.S)[1])
-    rates = re.findall(r"ber = (\S+)", octave("randn('state', 1);\n" + "\n".join(examples)))
+    curve = udfast.simulate(udfast.ternary(2), [4, 6], seed=1, progress=False)
+    curve.to_csv("ber.mat")
+    # Octave may have no graphics, so its plots are printed.
+    start = "randn('state', 1); function semilogy(x, y), disp(mat2str([x y], 17)); end"
+    printed = octave("\n".join([start, *examples]))
+    assert f"[4 {curve.ber[0]:.17g};6 {curve.ber[1]:.17g}]" in printed
+    rates = re.findall(r"ber = (\S+)", printed)
     assert len(rates) >= 4
     assert all(0 < float(rate) < 0.05 for rate in rates)
