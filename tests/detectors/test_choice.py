@@ -39,7 +39,7 @@ def test_a_shuffled_code_gives_the_built_in_answers(rng):
 
 
 def test_a_dense_matrix_gets_the_searches(rng):
-    code = udfast.Code(rng.integers(-9, 10, (14, 16)))
+    code = udfast.Code(rng.integers(-99, 100, (12, 18)))
     assert detector_of(code, "ml").algorithm == "sphere search"
     assert code._detector("exact", 1.0)[0].algorithm == "enumeration of all words"
 
