@@ -167,6 +167,12 @@ def test_right_samples_raise_no_doubt(udfast_command, rng, spec, sigma):
             assert udfast_command("decode", spec, name, *flags.split()).err == ""
 
 
+def test_coarse_integers_raise_no_doubt(udfast_command, rng):
+    for _ in range(40):
+        name = raw(received(udfast.lindstrom(7), rng, 4, 0.4)[1], "<i2", "y.i16")
+        assert udfast_command("decode", "lindstrom:7", name).err == ""
+
+
 @pytest.mark.parametrize("spec", ["ternary:2", "ternary:4", "mashayekhi:3"])
 def test_a_square_table_that_fits_better_transposed(udfast_command, remedies, rng, spec):
     code = load_code(spec)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
@@ -137,6 +137,8 @@ def test_a_matrix_from_another_program_reads_back_equal(matrix, format, columns)
 
 @fuzz
 @given(matrices, st.sampled_from(sorted(tables.PLAIN)))
+@example(np.full((8, 2), 2), "spaces")
+@example(np.array([[1], [100]]), "spaces")
 def test_plain_text_is_read_rightly_or_questioned(matrix, format):
     Path("input").write_bytes(tables.as_bytes(WRITERS[format](matrix)))
     with warnings.catch_warnings():
@@ -150,6 +152,7 @@ def test_plain_text_is_read_rightly_or_questioned(matrix, format):
 
 @fuzz
 @given(matrices, st.sampled_from(["csv", "tsv", "npy", "mat", "mtx", "npz", "i32"]), st.booleans())
+@example(np.array([[1], [100]]), "csv", False)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_written_matrix_reads_back_equal(matrix, suffix, columns):
     write.write_matrix(f"c.{suffix}", matrix, None, columns)
@@ -164,6 +167,7 @@ def test_a_written_matrix_reads_back_equal(matrix, suffix, columns):
     st.sampled_from(["csv", "tsv", "npy", "mat", "f64"]),
     st.booleans(),
 )
+@example(np.array([[1], [100]]), "csv", False)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_written_vectors_read_back_exactly(table, suffix, columns):
     write.write_rows(f"y.{suffix}", [table], "y", None, columns)

@@ -156,6 +156,10 @@ def test_refusals_name_the_cause(text, message):
         vectors(text)
 
 
+def test_a_column_of_numbers_is_no_size_above_a_row_of_bits():
+    assert vectors("1\n100\n", 1) == [[1], [100]]
+
+
 def test_flags_settle_what_is_ambiguous():
     assert vectors("1,234\t2\t3\n", decimal="comma") == [[1.234, 2, 3]]
     assert vectors("1,5\n2\n3,5\n", decimal="comma", columns=True) == [[1.5, 2, 3.5]]

@@ -10,6 +10,8 @@ from udfast._files.parser import BATCH_CHARACTERS, whole_numbers
 from udfast._files.table import Entries, FileError, Pieces, Reading, check_shape
 from udfast._types import Array
 
+OR_TEXT = "; if it is a plain table and no alist file, pass --input-format text"
+
 
 def _integers(lines: Sequence[Line]) -> Array | None:
     text = " ".join(line.text for line in lines)
@@ -47,13 +49,18 @@ def read_alist(lines: Iterator[Line], reading: Reading) -> Pieces:
     column_weights, row_weights, places = np.split(numbers[4:], [width, width + height])
     places = places[places > 0] - 1  # short lists may be filled up with zeros
     ones = int(column_weights.sum())
-    sparse.check_count(len(places), ones + int(row_weights.sum()), "places")
+    if len(places) != (announced := ones + int(row_weights.sum())):
+        raise FileError(
+            f"is damaged: it announces {announced} places but has {len(places)}{OR_TEXT}"
+        )
     rows, columns = places[:ones], np.repeat(np.arange(width), column_weights)
     again = np.repeat(np.arange(height), row_weights) * width + places[ones:]
     by_columns = np.sort(rows * width + columns)
     if (places[ones:] >= width).any() or not np.array_equal(by_columns, np.sort(again)):
-        raise FileError("is damaged: its lists by columns and by rows give different matrices")
+        raise FileError(
+            f"is damaged: its lists by columns and by rows give different matrices{OR_TEXT}"
+        )
     if not np.diff(by_columns).all():
-        raise FileError("is damaged: it lists the same one twice")
+        raise FileError(f"is damaged: it lists the same one twice{OR_TEXT}")
     entries = Entries(rows, columns, np.ones(ones, np.int64), (height, width))
     yield sparse.oriented(entries, reading)

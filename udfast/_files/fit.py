@@ -32,6 +32,10 @@ class Guess(NamedTuple):
     fit: Fit
     type_evidence: float = 0  # in nats, by which the bytes look like white noise of that type
 
+    @property
+    def are_integers(self) -> bool:
+        return self.type is not None and self.type.part.dtype.kind == "i"
+
 
 def _flat(values: Array) -> Floats:
     kind = np.complex128 if values.dtype.kind == "c" else np.float64
@@ -170,7 +174,7 @@ class FitCheck:
         )
         # Noiseless chips can look like anything: half of them may be 0.
         enough = 4 * int(np.count_nonzero(rows))
-        if type and type.part.dtype.kind == "i":
+        if given.are_integers:
             enough = min(enough // 4, CONVINCING)
         if capture and type not in types and (given.fit.on_grid < enough or is_off_scale):
             # With not one whole vector of another type at hand, only the type can be named.
@@ -217,7 +221,11 @@ class FitCheck:
         enough = SUGGESTIVE if is_shift and self._mends_end(guess, given, ended) else CONVINCING
         if new.total - old.total < enough or not (is_random or new.gain == 1):
             return False
-        if new.on_grid - old.on_grid * (1 if new.gain == 1 else 2) > enough:
+        count = len(new.by_sample)
+        # Small integers lie on the grid by chance, and so does a word that is repeated.
+        is_coarse = given.are_integers and (self._signature.step or 0) < 8 and count < 256
+        is_telling = not is_coarse and (is_random or new.on_grid > count / 4)
+        if is_telling and new.on_grid - old.on_grid * (1 if new.gain == 1 else 2) > enough:
             return True
         if not is_random or len(new.by_sample) != len(old.by_sample):
             return False
@@ -233,8 +241,7 @@ class FitCheck:
         """The evidence, less a price for each thing that the user must have got wrong."""
         faults = (guess.modulation != given.modulation) + (guess.start > 0)
         faults += ended and self._spare_bytes(guess) > 0
-        are_integers = guess.type is not None and guess.type.part.dtype.kind == "i"
-        faults += guess.fit.gain != 1 and not are_integers  # which are seldom at amplitude 1
+        faults += guess.fit.gain != 1 and not guess.are_integers  # which are seldom at amplitude 1
         return guess.fit.total + guess.type_evidence - SUGGESTIVE * faults
 
     def _amplitude(self, guess: Guess) -> str:

@@ -211,6 +211,10 @@ def may_be_mistaken(cells: list[list[str]], height: int) -> bool:
         (row is not None and row[0])
         or (len(top) > 1 and _counts(left, 3))
         or (are_whole and height > 2 and is_size([int(cell) for cell in top], height - 1, len(top)))
-        or (len(top) == 1 and all(re.fullmatch("[01]{2,}", cell) for cell in left))
+        or (
+            are_whole
+            and len(top) == 1
+            and all(re.fullmatch("[01]{2,}", c) for c in left[1:] or top)
+        )
         or (top == ["2", "2"] and height == 8)  # the size line of an alist file
     )

@@ -45,8 +45,8 @@ def _float_types(views: dict[SampleType, Floats], scale: float) -> list[SampleTy
         # Floats always pass for doubles. Doubles pass for floats if they are round, or by luck.
         low_words = views[single][order == "big" :: 2]
         if {single, double} <= {*floats} and len(low_words) >= 8 and low_words.any():
-            least, most = np.nanquantile(abs(low_words[low_words != 0]), [0.25, 1])
-            if most < 1e4 * least:
+            least = np.nanquantile(abs(low_words[low_words != 0]), 0.25)
+            if np.nanmax(abs(views[single])) < 1e4 * least:
                 floats.remove(double)
     return floats
 

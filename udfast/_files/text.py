@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import IO
 
 from udfast._files import dialect as dialects
@@ -47,7 +48,7 @@ def _read_table(lines: Iterator[Line], reading: Reading) -> Iterator[Block]:
         )
 
     def width_of(rows: Sequence[Line]) -> int:
-        if alphabet or re.fullmatch("[01]{2,}", rows[0].text.strip()):
+        if alphabet or packed.are_bits(rows, replace(reading, doubts=[]), options.format == "text"):
             return sum(map(rows[0].text.count, packed.ANY))
         return dialects.detect(rows, options.decimal).width
 
