@@ -223,7 +223,8 @@ class FitCheck:
             return False
         count = len(new.by_sample)
         # Small integers lie on the grid by chance, and so does a word that is repeated.
-        is_coarse = given.are_integers and (self._signature.step or 0) < 8 and count < 256
+        step = new.gain * (self._signature.step or 0)
+        is_coarse = given.are_integers and (step < 0.9 or (step < 8 and count < 256))
         is_telling = not is_coarse and (is_random or new.on_grid > count / 4)
         if is_telling and new.on_grid - old.on_grid * (1 if new.gain == 1 else 2) > enough:
             return True
