@@ -165,7 +165,7 @@ def union_bound(code: Code | ArrayLike, ebn0_db: ArrayLike) -> float | Floats: .
 def union_bound(code: Code | ArrayLike, ebn0_db: ArrayLike) -> float | Floats:
     """The union bound on the bit error rate of ML, over AWGN.
 
-    It is (1 / K) times the sum of w 2^-w Q(|C d| / sigma) over every nonzero d of 0, +1 and -1,
+    It is (1 / K) times the sum of ``w 2^-w Q(|C d| / sigma)`` over every nonzero d of 0, +1 and -1,
     where w counts the nonzero entries of d. The whole sum is taken, to about ten digits. The
     bound is tight at high Eb/N0. At low Eb/N0 it passes 1, and on long codes it may reach inf.
 
