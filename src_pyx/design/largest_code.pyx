@@ -1,4 +1,4 @@
-"""Depth-first search for the largest UD sets of columns. docs/search.md describes it.
+"""Depth-first search for the largest UD sets of columns. docs/code-search.md describes it.
 
 A column is one integer, in a radix so large that distinct sums stay distinct. It may join a set
 unless it is a signed sum of the set's columns.

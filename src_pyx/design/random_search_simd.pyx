@@ -1,4 +1,4 @@
-"""A random walk among UD sets of columns. docs/search.md describes it.
+"""A random walk among UD sets of columns. docs/code-search.md describes it.
 
 A column may join a UD set unless it is a signed sum of the set's columns. All such columns are
 struck out in one pass over the signed sums, which tests 243 of them at a time as bits.
