@@ -183,6 +183,7 @@ def test_bad_input_raises_an_error_that_names_the_cause(octave):
 
 
 @pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux")
+@pytest.mark.skipif("ASAN_OPTIONS" in os.environ, reason="the sanitizer reserves memory in advance")
 def test_decoders_are_freed_on_clear_and_when_displaced(octave):
     printed = octave("""
         function pages = size_now(), pages = sscanf(fileread('/proc/self/statm'), '%d', 1); end
