@@ -5,6 +5,9 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 unset PYTHONPATH
 export OPENBLAS_NUM_THREADS=1 # the tests already run on every core
+# Byte-compiling every dependency takes a minute. Python does it for the modules that it imports.
+export PIP_COMPILE=false
+unset PYTHONDONTWRITEBYTECODE
 
 # debian_packages PACKAGE...: installs those that are missing
 debian_packages() {
@@ -24,4 +27,5 @@ enter_fresh_environment() {
     command -v c++ >/dev/null || debian_packages build-essential
     "$1" -m venv "${@:2}" "$work/venv"
     source "$work/venv/bin/activate"
+    pip install --quiet --upgrade pip # the one that comes with Python 3.11 takes twice as long
 }
