@@ -15,6 +15,14 @@ if threading.current_thread() is threading.main_thread():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_make_scheduler(config, log):
+    """Work stealing keeps neighbours on one worker, where they share clusters and references."""
+    from xdist.scheduler import WorkStealingScheduling
+
+    return WorkStealingScheduling(config, log) if config.getvalue("dist") == "load" else None
+
+
 @pytest.fixture(params=_backend.available_backends())
 def backend(request, monkeypatch):
     """Runs a test on each backend. It governs the codes that are built inside the test."""

@@ -62,7 +62,7 @@ LARGEST = {
     udfast.any_length_ternary: 512,
 }
 
-each_code = pytest.mark.parametrize("name", CODES)
+each_code = pytest.mark.parametrize("name", CODES, scope="module")
 each_family = pytest.mark.parametrize("family", LARGEST, ids=lambda family: family.__name__)
 
 
@@ -73,17 +73,22 @@ def build(name):
     return getattr(udfast, function)(*(int(a) if a.isdigit() else a for a in arguments))
 
 
+@pytest.fixture(scope="module")
+def code(name):
+    """Shared between tests, as listing a code's methods may plan a detector."""
+    return build(name)
+
+
 @each_code
-def test_name_size_and_alphabet(name):
-    code, (chips, users, alphabet) = build(name), CODES[name]
+def test_name_size_and_alphabet(name, code):
+    chips, users, alphabet = CODES[name]
     assert (code.name, code.chips, code.users) == (name, chips, users)
     assert code.matrix.shape == (chips, users)
     assert set(np.unique(code.matrix)) <= alphabet
 
 
 @each_code
-def test_is_uniquely_decodable(name):
-    code = build(name)
+def test_is_uniquely_decodable(code):
     assert udfast.verify(code).unique is True
     if code.users <= 15:
         chips = detectors.all_words(code.users) @ code.matrix.T
@@ -103,8 +108,7 @@ def test_noiseless_round_trip(name, backend, rng):
 
 
 @each_code
-def test_every_method_keeps_the_input_rules(name, rng):
-    code = build(name)
+def test_every_method_keeps_the_input_rules(code, rng):
     y = noisy(code, 3, 0.3, rng)
     y[1] = np.finfo(float).max * rng.uniform(-1, 1, code.chips)
     for method in code.methods:
@@ -121,15 +125,13 @@ def test_every_method_keeps_the_input_rules(name, rng):
 
 
 @each_code
-def test_pickles(name):
-    code = build(name)
+def test_pickles(code):
     copy = pickle.loads(pickle.dumps(code))
     assert (copy, copy.name, copy.methods) == (code, code.name, code.methods)
 
 
 @each_code
-def test_its_matrix_gets_its_decoders(name):
-    code = build(name)
+def test_its_matrix_gets_its_decoders(code):
     twin = udfast.Code(code.matrix.tolist())
     assert twin == code
     assert "matrix" not in twin.name

@@ -1,5 +1,6 @@
 """Exact ML and soft output on the recursive codes."""
 
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -23,9 +24,18 @@ TALL = np.array([[1, 1], *[[1, -1], [0, 1], [0, 0]] * 7])
 SMALL = [(SINGLE_USER, depth) for depth in range(4)] + [(PAPER_SEED, 0), (PAPER_SEED, 1)]
 SMALL += [(NO_IDLE_USER, 0), (NO_IDLE_USER, 1), (IDLE_FIRST, 2), (TALL, 2)]
 LARGE = [(PAPER_SEED, 2), (PAPER_SEED, 3), (PAPER_SEED, 5), (SINGLE_USER, 6), (NO_IDLE_USER, 4)]
+SOLVED = {}
 each_small = pytest.mark.parametrize(("seed", "depth"), SMALL)
 each_large = pytest.mark.parametrize(("seed", "depth"), LARGE)
 each_soft_method = pytest.mark.parametrize("method", ["exact", "maxlog"])
+
+
+def once(reference, *arguments):
+    """Every backend gets the same seeded cases, so a slow reference need solve each only once."""
+    case = pickle.dumps((reference, arguments))
+    if case not in SOLVED:
+        SOLVED[case] = reference(*arguments)
+    return SOLVED[case]
 
 
 def fading(shape, rng):
@@ -39,7 +49,7 @@ def test_ml_distance_equals_brute_force(seed, depth, sigma, rng):
     code = udfast.recursive(seed, depth)
     y = noisy(code, 21 if code.users > 12 else 300, sigma, rng)
     y[::5] = y[::5].round()
-    least = least_distances(code.matrix, y)
+    least = once(least_distances, code.matrix, y)
     assert distances(code.matrix, y, code.decode(y, "ml")) == pytest.approx(least, rel=1e-12)
 
 
@@ -50,7 +60,7 @@ def test_ml_weights_and_erases_chips(seed, depth, rng):
     variances = fading(y.shape, rng)
     variances[0] = np.inf
     x = code.decode(3 * y, "ml", noise_var=variances, amplitude=3)
-    least = least_distances(code.matrix, y, variances)
+    least = once(least_distances, code.matrix, y, variances)
     assert distances(code.matrix, y, x, variances) == pytest.approx(least, rel=1e-9)
 
 
@@ -62,7 +72,7 @@ def test_ml_distance_equals_the_unpruned_recursion(seed, depth, sigma, weighted,
     y = noisy(code, 19, sigma, rng)
     variances = fading(y.shape, rng) if weighted else np.ones(y.shape)
     x = code.decode(y, "ml", noise_var=variances if weighted else None)
-    least = [total_cost(seed, depth, *row) for row in zip(y, variances, strict=True)]
+    least = [once(total_cost, seed, depth, *row) for row in zip(y, variances, strict=True)]
     assert distances(code.matrix, y, x, 2 * variances) == pytest.approx(least, rel=1e-12)
 
 
@@ -95,7 +105,7 @@ def test_llrs_equal_brute_force(seed, depth, method, rng):
     for noise_var, given_prior in [(0.5, None), (fading(y.shape, rng), prior), (0.5, 300 * prior)]:
         found = code.llr(2 * y, 4 * noise_var, amplitude=2, prior=given_prior, method=method)
         known = 0 if given_prior is None else given_prior
-        expected = llrs(code.matrix, y, noise_var, known, method)
+        expected = once(llrs, code.matrix, y, noise_var, known, method)
         assert found == pytest.approx(expected, rel=1e-11, abs=1e-10)
 
 
@@ -105,7 +115,7 @@ def test_llrs_are_right_at_any_variance(method, noise_var, rng):
     code = udfast.ternary(2)
     for sigma in (0, noise_var**0.5, 1):
         y = noisy(code, 40, sigma, rng)
-        expected = llrs(code.matrix, y, noise_var, 0, method)
+        expected = once(llrs, code.matrix, y, noise_var, 0, method)
         found = code.llr(y, noise_var, method=method)
         assert found == pytest.approx(expected, rel=1e-10, abs=1e-13 / min(noise_var, 1))
 
