@@ -103,6 +103,18 @@ def test_the_default_method_is_pythons(octave, rng):
     )
 
 
+def test_a_named_code_that_is_not_recursive_gets_ml(octave, rng):
+    codes = [udfast.butterfly(4, 8), udfast.chang_weldon(2), udfast.augmented_hadamard(2)]
+    codes += [udfast.augmented_hadamard(1), udfast.lindstrom(3, "antipodal")]
+    ys = [rng.normal(0, 2, (200, code.chips)) for code in codes]
+    octave(
+        "for k = 1:numel(y), assert(udfast_decode(names{k}, y{k}), double(x{k})); end",
+        names=as_cell([code.name for code in codes]),
+        y=as_cell([y.T for y in ys]),
+        x=as_cell([code.decode(y, "ml").T for code, y in zip(codes, ys, strict=True)]),
+    )
+
+
 def test_every_form_of_an_argument_means_the_same(octave):
     octave("""
         C = udfast_matrix('ternary:2');
