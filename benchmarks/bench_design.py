@@ -42,6 +42,13 @@ def exhaustive_search() -> None:
     assert udfast.verify(code).unique
     report("max_users(5), which is 11", seconds, "CPU s", at_most=120)
 
+    start = time.process_time()
+    codes = udfast.largest_codes(5, progress=False)
+    seconds = time.process_time() - start
+    assert len(codes) == 30
+    assert all(code.users == 11 and udfast.verify(code).unique for code in codes)
+    report("largest_codes(5), which are 30", seconds, "CPU s")
+
 
 def random_search() -> None:
     times = []
