@@ -23,5 +23,9 @@ cdef inline double received(const Batch* batch, int64_t index) noexcept nogil:
     return (<const double*>batch.y)[index] if batch.is_double else (<const float*>batch.y)[index]
 
 
+cdef inline bint has_chip_variances(const Batch* batch) noexcept nogil:
+    return batch.noise_var != NULL and batch.noise_var_strides[1] != 0
+
+
 cdef inline double variance(const Batch* batch, int64_t row, int chip) noexcept nogil:
     return batch.noise_var[row * batch.noise_var_strides[0] + chip * batch.noise_var_strides[1]]

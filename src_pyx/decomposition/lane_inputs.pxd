@@ -4,7 +4,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
-from common.batch cimport Batch, received, variance
+from common.batch cimport Batch, has_chip_variances, received, variance
 from common.semirings cimport Semiring, fill_with_ones, from_cost, from_costs
 from common.weights cimport (
     CERTAIN, MAX_CHIP_COST, MAX_WEIGHT, is_extreme, llr_reference, ml_reference
@@ -26,10 +26,6 @@ cdef struct LaneInputs:
     reals* weights
     reals* anchors
     reals* priors  # for each user; NULL without priors
-
-
-cdef inline bint has_chip_variances(const Batch* batch) noexcept nogil:
-    return batch.noise_var != NULL and batch.noise_var_strides[1] != 0
 
 
 cdef inline void gather(

@@ -36,11 +36,6 @@ cdef inline Numbering new_numbering(Pool* pool, int width) noexcept nogil:
     return table
 
 
-cdef inline void release_numbering(Numbering* table) noexcept nogil:
-    release(table.pool, table.vectors)
-    release(table.pool, table.slots)
-
-
 cdef inline bint grow_slots(Numbering* table) noexcept nogil:
     cdef uint32_t mask = 4 * table.mask + 3 if table.slots else 63, index, place
     cdef Slot* slots = <Slot*>allocate(table.pool, <size_t>mask + 1, sizeof(Slot))

@@ -4,7 +4,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from common.batch cimport Batch, received, variance
+from common.batch cimport Batch, has_chip_variances, received, variance
 from common.chip_costs cimport clamp
 from common.weights cimport ml_reference, step_cost, weight_of
 from recursive.types cimport Leaf, Plan, chip_reach, first_word
@@ -28,10 +28,6 @@ cdef inline double level_cost(const Parabola* chip, int level) noexcept nogil:
 cdef inline double equal_weight() noexcept nogil:
     """For ML without variances. It is so small that no finite y overflows a cost."""
     return 2.0 ** -64
-
-
-cdef inline bint has_chip_variances(const Batch* batch) noexcept nogil:
-    return batch.noise_var != NULL and batch.noise_var_strides[1] != 0
 
 
 cdef inline Parabola fit(

@@ -7,14 +7,13 @@ that a sum spends exact arithmetic only on the few terms that can matter.
 from libc.math cimport INFINITY, ldexp
 from libc.stdint cimport int8_t, int32_t, int64_t
 
-from common.batch cimport Batch, received, variance
+from common.batch cimport Batch, has_chip_variances, received, variance
 from common.exact_costs cimport (
     MAX_LIMBS, NEGLIGIBLE, Format, Minimum, add_costs, add_term, chip_cost, clear_cost, copy_cost,
     cover_chip, cover_prior, finish_format, finish_minimum, limb, prior_cost, start_format,
     start_minimum, subtract_costs, to_double, to_llr,
 )
 from common.ticker cimport Ticker, tick
-from recursive.costs cimport has_chip_variances
 from recursive.types cimport (
     MAX_SEED_USERS, Leaf, Plan, Subtree, active_user, chip_reach, lone_user, write_word
 )

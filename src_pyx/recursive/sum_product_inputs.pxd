@@ -5,12 +5,12 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from common.batch cimport Batch, variance
+from common.batch cimport Batch, has_chip_variances, variance
 from common.semirings cimport Probability, Semiring, from_cost, from_costs
 from common.weights cimport (
     CERTAIN, MAX_CHIP_COST, MAX_WEIGHT, is_extreme, llr_reference, ml_reference
 )
-from recursive.costs cimport equal_weight, has_chip_variances
+from recursive.costs cimport equal_weight
 from recursive.types cimport Plan, chip_reach
 from simd.lanes_reals cimport (
     REAL_LANES, add, affine, all_reals, clamp_lanes, div, greater, lane_of, lesser, magnitude, mul,
