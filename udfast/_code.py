@@ -344,8 +344,7 @@ class Code:
             return NotImplemented
         if self is other or hash(self) != hash(other):
             return self is other
-        mine, theirs = self._structure.sparse, other._structure.sparse
-        return all(map(np.array_equal, vars(mine).values(), vars(theirs).values()))
+        return self._structure.sparse.equals(other._structure.sparse)
 
     def __hash__(self) -> int:
         return hash((self.chips, self.users, self._structure.energy))

@@ -1,6 +1,6 @@
 """Plans that sum over all the words of a matrix, cluster by cluster (docs/decomposition.md)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -100,6 +100,19 @@ def blocks(rows: SparseRows) -> list[tuple[Array, Array]]:
     chips = np.flatnonzero(np.diff(rows.starts))
     chip_groups = grouped(chips, labels[rows.places[rows.starts[chips]]])
     return list(zip(chip_groups, grouped(np.arange(rows.width), labels), strict=True))
+
+
+def block_matrices(rows: SparseRows) -> Iterator[tuple[Array, Array, SparseRows]]:
+    """As ``blocks``, and each with its own matrix."""
+    numbers = np.empty(rows.width, np.int64)
+    for chips, users in blocks(rows):
+        numbers[users] = np.arange(len(users))
+        firsts = rows.starts[chips]
+        sizes = rows.starts[chips + 1] - firsts
+        starts = np.append(0, sizes.cumsum()).astype(np.int64)
+        taken = np.repeat(firsts - starts[:-1], sizes) + np.arange(starts[-1])
+        places, entries = numbers[rows.places[taken]], rows.entries[taken]
+        yield chips, users, SparseRows(starts, places, entries, len(users))
 
 
 def _no_poll() -> None:

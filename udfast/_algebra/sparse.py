@@ -8,7 +8,7 @@ import numpy as np
 
 from udfast import _checks
 from udfast._extras import require
-from udfast._types import Array, Matrix
+from udfast._types import Array, Floats, Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,24 @@ class SparseRows:
     def row_numbers(self) -> Array:
         """The row of each entry."""
         return np.arange(self.shape[0], dtype=np.int64).repeat(self.sizes)
+
+    def column_energies(self) -> Floats:
+        squares = self.entries.astype(np.float64) ** 2
+        return np.bincount(self.places, squares, self.width).astype(np.float64)
+
+    def equals(self, other: "SparseRows") -> bool:
+        return (
+            self.width == other.width
+            and np.array_equal(self.starts, other.starts)
+            and np.array_equal(self.places, other.places)
+            and np.array_equal(self.entries, other.entries)
+        )
+
+    def row_range(self, top: int, stop: int) -> "SparseRows":
+        """The rows from ``top`` to before ``stop``, or to the last. Their entries are views."""
+        starts = self.starts[top : stop + 1]
+        span = slice(starts[0], starts[-1])
+        return SparseRows(starts - starts[0], self.places[span], self.entries[span], self.width)
 
     def transposed(self) -> "SparseRows":
         order = np.argsort(self.places, kind="stable")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from udfast._algebra.plan import BlockPlan, blocks
+from udfast._algebra.plan import BlockPlan, block_matrices
 from udfast._algebra.sparse import SparseRows
 from udfast._types import Floats
 
@@ -14,10 +14,6 @@ from udfast._types import Floats
 class Block(NamedTuple):
     rows: SparseRows
     copies: int
-
-    def column_energies(self) -> Floats:
-        squares = self.rows.entries.astype(np.float64) ** 2
-        return np.bincount(self.rows.places, squares, self.rows.width).astype(np.float64)
 
     def reach(self) -> Floats:
         """The greatest size of each chip."""
@@ -31,13 +27,8 @@ class Block(NamedTuple):
 def distinct_blocks(rows: SparseRows) -> list[Block]:
     """The widest first, so that a refusal comes before any other work."""
     found: dict[bytes, Block] = {}
-    for chips, users in blocks(rows):
-        lengths = rows.starts[chips + 1] - rows.starts[chips]
-        starts = np.append(0, lengths.cumsum()).astype(np.int64)
-        taken = np.repeat(rows.starts[chips] - starts[:-1], lengths) + np.arange(starts[-1])
-        places = np.searchsorted(users, rows.places[taken]).astype(np.int64)
-        part = SparseRows(starts, places, rows.entries[taken], len(users))
-        key = np.concatenate([part.shape, starts, places, part.entries]).tobytes()
+    for _, _, part in block_matrices(rows):
+        key = np.concatenate([part.shape, part.starts, part.places, part.entries]).tobytes()
         found[key] = Block(part, found[key].copies + 1 if key in found else 1)
     return sorted(found.values(), key=lambda block: -block.rows.width)
 

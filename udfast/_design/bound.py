@@ -98,7 +98,7 @@ def _chip_bound(block: Block, least_s: float) -> int | None:
     """A size such that all the d with a greater chip are lost in rounding, beside one column."""
     users = block.rows.width
     all_weight = users * math.log(2) + math.log(users)
-    square = block.column_energies().min() + (all_weight + NEGLIGIBLE_EXPONENT) / least_s
+    square = block.rows.column_energies().min() + (all_weight + NEGLIGIBLE_EXPONENT) / least_s
     size = math.isqrt(int(square))
     return size if size < min(block.reach().max(initial=0), 2**60) else None
 

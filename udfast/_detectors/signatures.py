@@ -73,8 +73,7 @@ class Signatures:
 
     @cached_property
     def user_energies(self) -> Floats:
-        squares = self.sparse.entries.astype(np.float64) ** 2
-        return np.bincount(self.sparse.places, squares, self.users).astype(np.float64)
+        return self.sparse.column_energies()
 
     @cached_property
     def energy(self) -> float:

@@ -137,6 +137,4 @@ def recognise_butterfly(rows: SparseRows) -> ButterflyStructure | None:
     if not ends_well or (abs(rows.entries) != 1).any():
         return None
     candidate = ButterflyStructure(chips, users)
-    built = candidate.sparse
-    parts = (built.starts, rows.starts), (built.places, rows.places), (built.entries, rows.entries)
-    return candidate if all(np.array_equal(*pair) for pair in parts) else None
+    return candidate if candidate.sparse.equals(rows) else None

@@ -1,5 +1,6 @@
 """The structure of a recursive code: a seed, and the depth of the tree above it."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -169,18 +170,14 @@ def _undo_recursion(rows: SparseRows) -> tuple[Array, int] | None:
         width = users >> depth
         if (chips | users + 1) % (1 << depth) or not 1 <= width <= MAX_SEED_USERS:
             continue
-        starts = rows.starts[depth + 1 : depth + (chips >> depth) + 1]
-        first_leaf = slice(starts[0], starts[-1])
-        places, entries = rows.places[first_leaf], rows.entries[first_leaf]
-        if (places >= width).any() or (entries > 1).any() or (entries < -1).any():
+        leaf = rows.row_range(depth + 1, depth + (chips >> depth))
+        if (leaf.places >= width).any() or (leaf.entries > 1).any() or (leaf.entries < -1).any():
             continue
-        own = SparseRows(starts - starts[0], places, entries, width).dense()
+        own = replace(leaf, width=width).dense()
         seed = np.vstack([np.ones(width, int), own]).astype(np.int8)
         if _count_entries(seed, depth) != len(rows.places):
             continue
-        grown = _grow_sparse(seed, depth)
-        parts = ("starts", "places", "entries")
-        if all(np.array_equal(getattr(grown, part), getattr(rows, part)) for part in parts):
+        if _grow_sparse(seed, depth).equals(rows):
             return seed, depth
     return None
 

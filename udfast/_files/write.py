@@ -149,13 +149,9 @@ def write_rows(
 
 
 def _dense_blocks(matrix: SparseRows) -> Iterator[Array]:
-    (height, width), step = matrix.shape, rows_per_block(8 * matrix.width)
-    for top in range(0, height, step):
-        starts = matrix.starts[top : top + step + 1]
-        part = slice(starts[0], starts[-1])
-        yield SparseRows(
-            starts - starts[0], matrix.places[part], matrix.entries[part], width
-        ).dense()
+    step = rows_per_block(8 * matrix.width)
+    for top in range(0, matrix.shape[0], step):
+        yield matrix.row_range(top, top + step).dense()
 
 
 def _write_sparse(file: IO[bytes], matrix: SparseRows, format: str) -> None:

@@ -50,10 +50,9 @@ def _slices(code: Code) -> Iterator[SparseRows]:
     rows, top = structure_of(code).sparse, 0
     while top < code.chips:
         end = np.searchsorted(rows.starts, rows.starts[top] + SLICE_ENTRIES, "right") - 1
-        starts = rows.starts[top : max(int(end), top + 1) + 1]
-        span = slice(starts[0], starts[-1])
-        yield SparseRows(starts - starts[0], rows.places[span], rows.entries[span], rows.width)
-        top += len(starts) - 1
+        stop = max(int(end), top + 1)
+        yield rows.row_range(top, stop)
+        top = stop
 
 
 def _steps(rows: SparseRows) -> tuple[Integers, Array, Integers]:

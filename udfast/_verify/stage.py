@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from udfast._algebra.plan import blocks
+from udfast._algebra.plan import block_matrices
 from udfast._algebra.sparse import SparseRows
 from udfast._kernels.decomposition import block_labels
 from udfast._types import Array
@@ -62,14 +62,8 @@ class Block:
             return []
         if not block_labels(self.rows).any():
             return [self]
-        numbers, result = np.empty(len(self.users), np.int64), []
-        for chips, users in sorted(blocks(self.rows), key=lambda part: len(part[1])):
-            numbers[users] = np.arange(len(users))
-            firsts = self.rows.starts[chips]
-            sizes = self.rows.starts[chips + 1] - firsts
-            starts = np.concatenate([[0], sizes.cumsum()])
-            taken = np.repeat(firsts - starts[:-1], sizes) + np.arange(starts[-1])
-            places, entries = numbers[self.rows.places[taken]], self.rows.entries[taken]
-            rows = SparseRows(starts, places, entries, len(users))
-            result.append(Block(self.chips[chips], self.users[users], rows))
-        return result
+        parts = [
+            Block(self.chips[chips], self.users[users], rows)
+            for chips, users, rows in block_matrices(self.rows)
+        ]
+        return sorted(parts, key=lambda part: len(part.users))
